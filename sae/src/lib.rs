@@ -1,1 +1,4 @@
+//! Small area estimation.
 
+pub mod release;
+pub mod spree;

@@ -1,1 +1,6 @@
+//! Functions for call detail records.
 
+#[doc(hidden)]
+pub mod cleaning;
+#[doc(hidden)]
+pub mod rollup;

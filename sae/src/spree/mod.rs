@@ -1,0 +1,1 @@
+//! Intercensal updating.

@@ -1,0 +1,15 @@
+//! Runs the built `cellstat` as a user would. One binary, because linking is slow.
+
+mod cluster;
+mod demo;
+mod estimate;
+mod ingest;
+mod input;
+mod mapping;
+mod refresh;
+mod release;
+mod report;
+mod sql;
+mod subscribers;
+mod support;
+mod update;
