@@ -1,47 +1,162 @@
 //! DataFusion sessions, local or on a Ballista cluster.
 
-use anyhow::Result;
+mod files;
+mod interrupt;
+mod memory;
+mod reader;
+mod session;
+mod watch;
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, anyhow, bail};
+use cellstat_cluster::{Address, Cluster, TaskWatch};
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::error::DataFusionError;
+use datafusion::execution::SessionState;
 use datafusion::prelude::{DataFrame, SessionContext};
-use object_store::ObjectMeta;
 
+pub use self::files::{ParquetFiles, ScanFile};
+use self::interrupt::Interrupts;
+pub use self::memory::{MemoryLimit, pool_bytes};
+pub use self::session::{server_setup, threads};
+use self::watch::Watch;
 use crate::config::Config;
-use crate::storage::Location;
+use crate::storage::{Location, Scratch};
+
+const TICK: Duration = Duration::from_millis(100);
+const LOG_EVERY: Duration = Duration::from_secs(30);
 
 /// `--cluster` and `--memory-limit`.
 #[derive(Clone, Debug, Default, clap::Args)]
 #[group(id = "engine")]
-pub struct Options {}
+pub struct Options {
+    /// Read the lake on the cluster whose scheduler is at this address
+    #[arg(long, value_name = "df://HOST:PORT")]
+    cluster: Option<Address>,
+    /// Memory for this process's queries, such as 2GB; what does not fit spills to TMPDIR [default: the machine's]
+    #[arg(long, value_name = "SIZE")]
+    memory_limit: Option<MemoryLimit>,
+}
 
-pub struct Engine {}
+pub struct Engine {
+    lake: SessionContext,
+    /// What every session in this process starts from.
+    template: SessionState,
+    cluster: Option<Arc<Cluster>>,
+    watch: Arc<Watch>,
+    memory_limit: Option<MemoryLimit>,
+    _spill: Option<Scratch>,
+}
 
 impl Engine {
     pub async fn start(config: &Config, options: &Options) -> Result<Self> {
-        todo!()
+        let spill = match Scratch::create(&std::env::temp_dir()) {
+            Err(error) if options.memory_limit.is_some() => return Err(error.context("set TMPDIR to a usable folder")),
+            // Most jobs never spill, and should run where nothing but the project can be written.
+            made => made.ok(),
+        };
+        let runtime = session::runtime(spill.as_ref())?.with_memory_pool(memory::pool(options.memory_limit));
+        let settings = session::settings(pool_bytes(options.memory_limit));
+        let calendar = config.calendar.checked()?.with_zone(config.timezone.0);
+        let watch = Arc::new(Watch::default());
+        let template = session::with_functions(settings, runtime.build_arc()?, &calendar);
+        let (lake, cluster) = match &options.cluster {
+            None => (session::watched(&template, &watch), None),
+            Some(address) => {
+                let cluster = Cluster::connect(address.clone()).await?;
+                (cluster.session(session::without_tables(&template))?, Some(cluster))
+            }
+        };
+        Ok(Self { lake, template, cluster, watch, memory_limit: options.memory_limit, _spill: spill })
     }
+
     /// The session for lake rows: on the cluster if there is one. It has our functions and calendar.
+    /// Any table whose scan plans to files or to batches in memory can be used in it.
     pub fn lake(&self) -> &SessionContext {
-        todo!()
+        &self.lake
     }
+
     /// A new session in this process, with no tables, for small in-memory work.
     pub fn local(&self) -> SessionContext {
-        todo!()
+        session::watched(&self.template, &Arc::default())
     }
+
     pub fn memory_limit(&self) -> Option<usize> {
-        todo!()
+        self.memory_limit.map(|limit| limit.0)
     }
+
     /// How many tasks can run at once.
     pub fn slots(&self) -> usize {
-        todo!()
+        self.cluster.as_ref().map_or_else(threads, |cluster| cluster.slots())
     }
-    /// A scan of Parquet files that share `schema`, spread over all slots. The last column,
-    /// `__file` (UInt32), holds the number given with each file. All are in `root`'s store.
-    pub fn scan(&self, root: &Location, schema: SchemaRef, files: Vec<(u32, ObjectMeta)>) -> Result<DataFrame> {
-        todo!()
+
+    /// A scan of Parquet files that share `schema`, spread over all slots. See [`ParquetFiles::new`].
+    pub fn scan(
+        &self,
+        root: &Location,
+        schema: SchemaRef,
+        folder_columns: &[String],
+        files: Vec<ScanFile>,
+    ) -> Result<DataFrame> {
+        Ok(self.lake.read_table(Arc::new(ParquetFiles::new(root, schema, folder_columns, files)))?)
     }
+
+    /// Makes a small table usable in [`Self::lake`], in place of any other of that name.
+    pub async fn register_batch(&self, name: &str, batch: RecordBatch) -> Result<()> {
+        self.lake.deregister_table(name)?;
+        self.lake.register_batch(name, batch)?;
+        Ok(())
+    }
+
     /// Runs a query from [`Self::lake`], showing progress towards `rows` scanned rows; Ctrl-C cancels it.
     pub async fn collect(&self, query: DataFrame, label: &str, rows: u64) -> Result<Vec<RecordBatch>> {
-        todo!()
+        let interrupts = Interrupts::catch();
+        let bar = crate::progress::bar(label, rows, "rows");
+        let (scanned_before, mut logged) = (self.watch.rows(), Instant::now());
+        let mut work = Box::pin(self.with_retries(query));
+        loop {
+            if let Ok(result) = tokio::time::timeout(TICK, &mut work).await {
+                return result.map_err(|error| self.explain(&error));
+            }
+            if interrupts.arrived() {
+                bail!("interrupted");
+            }
+            let done = match &self.cluster {
+                Some(cluster) => (cluster.progress() * rows as f64) as u64,
+                None => (self.watch.rows() - scanned_before).min(rows),
+            };
+            bar.set_position(done);
+            if bar.is_hidden() && logged.elapsed() >= LOG_EVERY {
+                tracing::info!("{label}: {}%", done * 100 / rows.max(1));
+                logged = Instant::now();
+            }
+        }
+    }
+
+    /// The scheduler redoes lost tasks, but not a result that is lost on its way here.
+    async fn with_retries(&self, query: DataFrame) -> Result<Vec<RecordBatch>, DataFusionError> {
+        for _ in 0..2 {
+            match query.clone().collect().await {
+                Err(error) if cellstat_cluster::is_worth_retrying(&error) => {
+                    tracing::warn!("{}; running the query again", error.find_root().message());
+                }
+                result => return result,
+            }
+        }
+        query.collect().await
+    }
+
+    /// A query's failure without DataFusion's wrappers, and with the remedy if memory ran out.
+    pub fn explain(&self, error: &DataFusionError) -> anyhow::Error {
+        let cause = anyhow!(cellstat_cluster::plain_message(error));
+        match error.find_root() {
+            DataFusionError::ResourcesExhausted(_) => {
+                cause.context("the query needs more memory; raise --memory-limit or lower --threads")
+            }
+            _ => cause,
+        }
     }
 }

@@ -1,86 +1,174 @@
 //! Files and folders, on a local disk or in an object store.
 
-use std::path::Path;
+mod disk;
+mod disk_store;
+mod lease;
+mod listing;
+mod lock;
+mod remote;
+mod scratch;
+mod stores;
+
+use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use bytes::Bytes;
 use datafusion::execution::object_store::ObjectStoreUrl;
-use object_store::{ObjectMeta, ObjectStore};
+use object_store::ObjectStore;
+
+pub use self::listing::Listed;
+pub use self::lock::Lock;
+use self::remote::Object;
+pub use self::remote::explain;
+pub use self::scratch::Scratch;
+pub use self::stores::Stores;
+use crate::error::bail_usage;
 
 /// A file, folder or glob. `Display` gives the path or URL that a user would recognise.
 #[derive(Clone, Debug)]
-pub struct Location {}
+pub struct Location(Place);
 
-/// Held while a job may change a folder. A holder that is killed does not block the next one.
-pub struct Lock {}
+#[derive(Clone, Debug)]
+enum Place {
+    /// Absolute, and free of `.` and `..`.
+    Disk(PathBuf),
+    Remote(Object),
+}
 
 impl std::fmt::Display for Location {
-    fn fmt(&self, _f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        todo!()
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match &self.0 {
+            Place::Disk(path) => f.write_str(&shown(path)),
+            Place::Remote(object) => object.fmt(f),
+        }
     }
 }
 
 impl Location {
     /// `path` is a URL, an absolute path, or relative to `folder`.
     pub fn resolve(folder: &Path, path: &str) -> Result<Self> {
-        todo!()
+        let is_scheme = |word: &str| word.len() > 1 && word.chars().all(|c| c.is_ascii_alphanumeric());
+        let path = match path.split_once("://").filter(|(scheme, _)| is_scheme(scheme)) {
+            Some(("file", _)) => match url::Url::parse(path).ok().and_then(|url| url.to_file_path().ok()) {
+                Some(path) => path,
+                None => bail_usage!("`{path}` names no local file; write it as file:///folder/name"),
+            },
+            Some((scheme, rest)) => return Ok(Self(Place::Remote(Object::parse(scheme, rest)?))),
+            None => match path.strip_prefix("~/").zip(std::env::home_dir()) {
+                Some((rest, home)) => home.join(rest),
+                None => folder.join(path),
+            },
+        };
+        let path = std::path::absolute(Path::new(".").join(path)).context("cannot find the working folder")?;
+        Ok(Self(Place::Disk(without_dots(&path))))
     }
+
     /// `relative` may hold `/`.
     pub fn join(&self, relative: &str) -> Self {
-        todo!()
+        Self(match &self.0 {
+            Place::Disk(path) => Place::Disk(without_dots(&path.join(disk_store::from_text(relative)))),
+            Place::Remote(object) => Place::Remote(object.join(relative)),
+        })
     }
+
     pub fn local_path(&self) -> Option<&Path> {
-        todo!()
+        match &self.0 {
+            Place::Disk(path) => Some(path),
+            Place::Remote(_) => None,
+        }
     }
+
+    /// The store in which the `meta.location` of a listed file is valid.
     pub fn store(&self) -> Arc<dyn ObjectStore> {
-        todo!()
+        match &self.0 {
+            Place::Disk(_) => Arc::new(disk_store::DiskStore::default()),
+            Place::Remote(object) => object.store.clone(),
+        }
     }
+
     pub fn store_url(&self) -> ObjectStoreUrl {
-        todo!()
+        match &self.0 {
+            Place::Disk(_) => ObjectStoreUrl::local_filesystem(),
+            Place::Remote(object) => ObjectStoreUrl::clone(&object.bucket),
+        }
     }
+
     /// `None` when there is no such file.
     pub async fn read(&self) -> Result<Option<Bytes>> {
-        todo!()
+        let bytes = match &self.0 {
+            Place::Disk(path) => on_disk(path, disk::read).await,
+            Place::Remote(object) => object.read().await.map(|found| found.map(|(bytes, _)| bytes)),
+        };
+        bytes.with_context(|| format!("cannot read {self}"))
     }
+
     /// Replaces the file whole and durably, or not at all. Creates its folders.
     pub async fn write(&self, bytes: Bytes) -> Result<()> {
-        todo!()
+        let written = match &self.0 {
+            Place::Disk(path) => on_disk(path, move |path| disk::write(path, &bytes)).await,
+            Place::Remote(object) => object.write(bytes).await,
+        };
+        written.with_context(|| format!("cannot write {self}"))
     }
+
     /// No error when the file is already gone.
     pub async fn delete(&self) -> Result<()> {
-        todo!()
+        let deleted = match &self.0 {
+            Place::Disk(path) => on_disk(path, disk::delete).await,
+            Place::Remote(object) => object.delete().await,
+        };
+        deleted.with_context(|| format!("cannot remove {self}"))
     }
+
     /// The file itself, or all under the folder or glob, sorted by name; empty when nothing is there.
     /// Skips what Spark and Hive skip (`_SUCCESS`, `.crc`, `_temporary/`, hidden files).
     pub async fn list(&self) -> Result<Vec<Listed>> {
-        todo!()
+        let files = match self.0.clone() {
+            Place::Disk(path) => tokio::task::spawn_blocking(move || listing::on_disk(&path)).await?,
+            Place::Remote(object) => listing::in_store(&object).await,
+        };
+        let mut files = files.with_context(|| format!("cannot list {self}"))?;
+        files.sort_unstable_by(|a, b| a.name.cmp(&b.name));
+        Ok(files)
     }
-    /// Creates the folder, for its owner's eyes only.
+
+    /// Creates the folder, for its owner's eyes only. In an object store the bucket's policy decides.
     pub async fn create_private(&self) -> Result<()> {
-        todo!()
+        let Place::Disk(path) = &self.0 else { return Ok(()) };
+        on_disk(path, disk::create_private).await.with_context(|| format!("cannot create {self}"))
     }
-    /// Locks this folder, or fails at once saying who holds it.
+
+    /// Locks this folder, or fails saying who holds it.
     pub async fn lock(&self) -> Result<Lock> {
-        todo!()
+        Lock::acquire(self).await
     }
 }
 
-impl Lock {
-    /// Replaces `file` atomically, unless the lock was lost or another job changed the file.
-    pub async fn commit(&mut self, file: &Location, bytes: Bytes) -> Result<()> {
-        todo!()
-    }
-    pub async fn release(self) -> Result<()> {
-        todo!()
-    }
+async fn on_disk<T: Send + 'static>(
+    path: &Path,
+    work: impl FnOnce(&Path) -> std::io::Result<T> + Send + 'static,
+) -> Result<T> {
+    let path = path.to_owned();
+    Ok(tokio::task::spawn_blocking(move || work(&path)).await??)
 }
 
-#[derive(Clone, Debug)]
-pub struct Listed {
-    /// Relative to the listed folder (or the glob's fixed part), so a moved lake keeps its names.
-    pub name: String,
-    pub location: Location,
-    /// `e_tag` changes when the content is replaced, even with the same size and time.
-    pub meta: ObjectMeta,
+/// Relative to the working folder when it lies inside.
+fn shown(path: &Path) -> String {
+    let inside = std::env::current_dir().ok().and_then(|here| path.strip_prefix(here).ok());
+    inside.filter(|rest| !rest.as_os_str().is_empty()).unwrap_or(path).display().to_string()
+}
+
+fn without_dots(path: &Path) -> PathBuf {
+    let mut plain = PathBuf::new();
+    for part in path.components() {
+        if part == Component::ParentDir {
+            // After a symbolic link, `..` is the parent of its target.
+            plain = plain.canonicalize().unwrap_or(plain);
+            plain.pop();
+        } else {
+            plain.push(part);
+        }
+    }
+    plain
 }

@@ -1,0 +1,58 @@
+//! What the scheduler and the executors have in common.
+
+use std::net::{SocketAddr, TcpListener};
+use std::sync::Arc;
+
+use anyhow::{Result, anyhow};
+use ballista_core::ConfigProducer;
+use ballista_core::config::BALLISTA_CLIENT_IO_RETRY_WAIT_TIME_MS;
+use ballista_core::extension::SessionConfigExt;
+use datafusion::execution::SessionState;
+use tokio::signal::unix::{SignalKind, signal};
+
+use crate::address::{LARGEST_MESSAGE, vigilant};
+use crate::task::TaskWatch;
+
+/// What the program adds to Ballista's servers.
+pub struct Setup {
+    /// Has the functions, the stores, and every setting that a job may bring a value for.
+    pub template: SessionState,
+    /// Called once for each task.
+    pub watch: fn() -> Arc<dyn TaskWatch>,
+}
+
+impl Setup {
+    pub(crate) fn settings(&self) -> ConfigProducer {
+        let settings = self.template.config().clone().upgrade_for_ballista();
+        let settings = settings
+            .with_ballista_grpc_client_max_message_size(LARGEST_MESSAGE as usize)
+            .set_usize(BALLISTA_CLIENT_IO_RETRY_WAIT_TIME_MS, 500)
+            .with_ballista_override_create_grpc_client_endpoint(Arc::new(|endpoint| Ok(vigilant(endpoint))));
+        Arc::new(move || settings.clone())
+    }
+}
+
+/// `flag` is the option that sets the port.
+pub fn listen(address: SocketAddr, flag: &str) -> Result<TcpListener> {
+    TcpListener::bind(address).map_err(|error| anyhow!("cannot listen on {address}: {error}; check --bind and {flag}"))
+}
+
+pub fn warn_if_open(address: SocketAddr) {
+    if !address.ip().is_loopback() {
+        tracing::warn!(
+            "{address} has no authentication and no encryption: whoever reaches it can read the lake \
+             with this cluster's rights. Keep it behind a firewall"
+        );
+    }
+}
+
+/// Starts listening for Ctrl-C and SIGTERM now; the future ends at the first of them.
+pub fn stop_signal() -> Result<impl Future<Output = ()>> {
+    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}

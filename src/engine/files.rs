@@ -1,0 +1,107 @@
+//! A table over a given list of Parquet files.
+//!
+//! Unlike DataFusion's listing table it lists nothing, and opens no file before the scan reaches it.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::arrow::datatypes::{DataType, Field, SchemaRef, TimeUnit};
+use datafusion::catalog::{Session, TableProvider};
+use datafusion::common::{ScalarValue, project_schema};
+use datafusion::config::TableParquetOptions;
+use datafusion::datasource::TableType;
+use datafusion::datasource::listing::PartitionedFile;
+use datafusion::datasource::physical_plan::{FileGroup, FileGroupPartitioner, FileScanConfigBuilder, ParquetSource};
+use datafusion::datasource::source::DataSourceExec;
+use datafusion::datasource::table_schema::TableSchema;
+use datafusion::error::Result;
+use datafusion::execution::object_store::ObjectStoreUrl;
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::empty::EmptyExec;
+use datafusion::prelude::Expr;
+use object_store::ObjectMeta;
+
+use crate::storage::Location;
+
+/// Below this many bytes in all, files are dealt out whole.
+const SPLIT_FROM: usize = 1 << 20;
+
+#[derive(Clone, Debug)]
+pub struct ScanFile {
+    pub number: u32,
+    pub meta: ObjectMeta,
+    /// What its `name=value` folders give for each folder column.
+    pub folder_values: Vec<Option<String>>,
+}
+
+#[derive(Debug)]
+pub struct ParquetFiles {
+    store: ObjectStoreUrl,
+    schema: TableSchema,
+    files: FileGroup,
+}
+
+impl ParquetFiles {
+    /// The table has the columns of `schema`, then `folder_columns` (Utf8View), then `__file` (UInt32),
+    /// which holds each file's number. All files are in `root`'s store.
+    pub fn new(root: &Location, schema: SchemaRef, folder_columns: &[String], files: Vec<ScanFile>) -> Self {
+        let folders = folder_columns.iter().map(|name| Field::new(name, DataType::Utf8View, true));
+        let constants: Vec<_> = folders.chain([Field::new("__file", DataType::UInt32, false)]).collect();
+        let files = files.into_iter().map(|file| {
+            let values = file.folder_values.into_iter().map(ScalarValue::Utf8View).chain([file.number.into()]);
+            PartitionedFile::new_from_meta(file.meta).with_partition_values(values.collect())
+        });
+        let schema = TableSchema::builder(schema).with_table_partition_cols(constants).build();
+        Self { store: root.store_url(), schema, files: files.collect() }
+    }
+
+    /// Runs of neighbouring files with equal bytes; a file is cut where a run ends.
+    fn groups(&self, slots: usize) -> Vec<FileGroup> {
+        let by_size =
+            FileGroupPartitioner::new().with_target_partitions(slots).with_repartition_file_min_size(SPLIT_FROM);
+        let groups = by_size.repartition_file_groups(std::slice::from_ref(&self.files));
+        groups.unwrap_or_else(|| self.files.clone().split_files(slots))
+    }
+
+    /// INT96 times are decoded in the unit asked for, since far dates wrap around as nanoseconds.
+    fn int96_unit(&self) -> Option<String> {
+        self.schema.file_schema().fields().iter().find_map(|field| match field.data_type() {
+            DataType::Timestamp(TimeUnit::Nanosecond, _) => None,
+            DataType::Timestamp(..) => Some("us".to_owned()),
+            _ => None,
+        })
+    }
+}
+
+#[async_trait]
+impl TableProvider for ParquetFiles {
+    fn schema(&self) -> SchemaRef {
+        self.schema.table_schema().clone()
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::Base
+    }
+
+    /// Filters reach the pruning of row groups later, through the physical optimiser.
+    async fn scan(
+        &self,
+        session: &dyn Session,
+        projection: Option<&Vec<usize>>,
+        _filters: &[Expr],
+        limit: Option<usize>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        if self.files.is_empty() {
+            return Ok(Arc::new(EmptyExec::new(project_schema(&self.schema(), projection)?)));
+        }
+        let mut options = TableParquetOptions::default();
+        options.global = session.config_options().execution.parquet.clone();
+        options.global.coerce_int96 = self.int96_unit();
+        let source = ParquetSource::new(self.schema.clone()).with_table_parquet_options(options);
+        let scan = FileScanConfigBuilder::new(self.store.clone(), Arc::new(source))
+            .with_file_groups(self.groups(session.config().target_partitions()))
+            .with_projection_indices(projection.cloned())?
+            .with_limit(limit);
+        Ok(DataSourceExec::from_data_source(scan.build()))
+    }
+}

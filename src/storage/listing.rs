@@ -1,0 +1,158 @@
+//! The files that a path or glob stands for.
+
+use std::fs::{self, Metadata};
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
+use anyhow::{Context, Result, bail};
+use futures::TryStreamExt;
+use globset::{GlobBuilder, GlobMatcher};
+use object_store::ObjectMeta;
+
+use super::disk::if_present;
+use super::disk_store::{object_meta, to_text};
+use super::remote::{Object, failure};
+use super::{Location, Place, shown};
+use crate::error::bail_usage;
+
+#[derive(Clone, Debug)]
+pub struct Listed {
+    /// Relative to the listed folder (or the glob's fixed part), so a moved lake keeps its names.
+    pub name: String,
+    pub location: Location,
+    /// `e_tag` changes when the content is replaced, even with the same size and time.
+    pub meta: ObjectMeta,
+}
+
+/// Markers, checksums and files still being written. `_day=1` is a partition.
+fn is_hidden(part: &str) -> bool {
+    part.starts_with('.')
+        || (part.starts_with('_') && !part.contains('='))
+        || [".crc", "._COPYING_", "_$folder$"].iter().any(|end| part.ends_with(end))
+}
+
+fn is_glob(part: &str) -> bool {
+    part.contains(['*', '?', '[', '{'])
+}
+
+/// What follows the fixed part of a glob. It selects files, and folders with all that they hold.
+#[derive(Default)]
+struct Pattern {
+    whole: Option<GlobMatcher>,
+    /// One for each level above the first `**`.
+    levels: Vec<GlobMatcher>,
+}
+
+impl Pattern {
+    fn new(glob: &str) -> Result<Self> {
+        if glob.is_empty() {
+            return Ok(Self::default());
+        }
+        let compile = |glob| GlobBuilder::new(glob).literal_separator(true).build().map(|glob| glob.compile_matcher());
+        let levels = glob.split('/').take_while(|part| !part.contains("**")).map_while(|part| compile(part).ok());
+        match compile(glob) {
+            Ok(whole) => Ok(Self { whole: Some(whole), levels: levels.collect() }),
+            Err(error) => bail_usage!("{error}"),
+        }
+    }
+
+    fn may_lead_to_files(&self, depth: usize, part: &str) -> bool {
+        !is_hidden(part) && self.levels.get(depth).is_none_or(|level| level.is_match(part))
+    }
+
+    fn selects(&self, name: &str) -> bool {
+        let mut folders = name.match_indices('/').map(|(end, _)| &name[..end]);
+        self.whole.as_ref().is_none_or(|whole| whole.is_match(name) || folders.any(|folder| whole.is_match(folder)))
+    }
+}
+
+pub fn on_disk(path: &Path) -> Result<Vec<Listed>> {
+    // A name that exists is taken literally, whatever its characters.
+    let is_fixed = |start: &&Path| {
+        start.ancestors().all(|step| !step.file_name().is_some_and(|part| is_glob(&to_text(part))) || step.exists())
+    };
+    let root = path.ancestors().find(is_fixed).unwrap_or(path);
+    let pattern = Pattern::new(&to_text(path.strip_prefix(root)?.as_os_str()))?;
+    let mut walk = Walk { pattern, above: Vec::new(), files: Vec::new() };
+    match if_present(fs::metadata(root))? {
+        Some(meta) if meta.is_dir() => walk.folder(root, "", &meta)?,
+        Some(meta) if root == path => walk.file(root, to_text(root.file_name().unwrap_or_default()), &meta)?,
+        _ => {}
+    }
+    Ok(walk.files)
+}
+
+struct Walk {
+    pattern: Pattern,
+    /// Device and inode of the folders on the way here, so that a link to one of them is not followed.
+    above: Vec<(u64, u64)>,
+    files: Vec<Listed>,
+}
+
+impl Walk {
+    fn folder(&mut self, path: &Path, prefix: &str, meta: &Metadata) -> Result<()> {
+        let depth = self.above.len();
+        self.above.push((meta.dev(), meta.ino()));
+        for entry in if_present(fs::read_dir(path)).with_context(|| shown(path))?.into_iter().flatten() {
+            let entry = entry.with_context(|| shown(path))?;
+            let part = to_text(&entry.file_name());
+            if !self.pattern.may_lead_to_files(depth, &part) {
+                continue;
+            }
+            let (path, name) = (entry.path(), format!("{prefix}{part}"));
+            let Some(mut meta) = if_present(entry.metadata()).with_context(|| shown(&path))? else { continue };
+            if meta.is_symlink() {
+                meta = match if_present(fs::metadata(&path)).with_context(|| shown(&path))? {
+                    Some(target) if self.above.contains(&(target.dev(), target.ino())) => continue,
+                    Some(target) => target,
+                    // Taking it for a deletion would drop the data of a disk that is not mounted.
+                    None => bail!("the link {} leads nowhere; restore its target or remove it", shown(&path)),
+                };
+            }
+            if meta.is_dir() {
+                self.folder(&path, &format!("{name}/"), &meta)?;
+            } else if meta.is_file() && self.pattern.selects(&name) {
+                self.file(&path, name, &meta)?;
+            }
+        }
+        self.above.pop();
+        Ok(())
+    }
+
+    fn file(&mut self, path: &Path, name: String, meta: &Metadata) -> Result<()> {
+        let meta = object_meta(object_store::path::Path::parse(to_text(path.as_os_str()))?, meta);
+        self.files.push(Listed { name, location: Location(Place::Disk(path.to_owned())), meta });
+        Ok(())
+    }
+}
+
+pub async fn in_store(object: &Object) -> Result<Vec<Listed>> {
+    let parts: Vec<&str> = object.key.as_ref().split('/').collect();
+    let (fixed, glob) = parts.split_at(parts.iter().position(|part| is_glob(part)).unwrap_or(parts.len()));
+    let root = object.with_key(object_store::path::Path::parse(fixed.join("/"))?);
+    let pattern = Pattern::new(&glob.join("/"))?;
+    let listed = |name: String, meta: ObjectMeta| {
+        let location = Location(Place::Remote(object.with_key(meta.location.clone())));
+        Listed { name, location, meta }
+    };
+    let mut files = Vec::new();
+    let mut pages = root.store.list(Some(&root.key));
+    while let Some(meta) = pages.try_next().await.map_err(failure)? {
+        let name = meta.location.as_ref().get(root.key.as_ref().len()..).unwrap_or_default().trim_start_matches('/');
+        if !is_folder_marker(&meta) && !name.is_empty() && !name.split('/').any(is_hidden) && pattern.selects(name) {
+            files.push(listed(name.to_owned(), meta));
+        }
+    }
+    if files.is_empty()
+        && let Some(name) = object.key.filename()
+        && let Some(meta) = object.head().await?.filter(|meta| !is_folder_marker(meta))
+    {
+        files.push(listed(name.to_owned(), meta));
+    }
+    Ok(files)
+}
+
+/// Consoles and Hadoop stand in for folders with empty objects.
+fn is_folder_marker(meta: &ObjectMeta) -> bool {
+    meta.size == 0 && meta.location.extension().is_none()
+}

@@ -1,0 +1,66 @@
+//! One client for each bucket, with credentials from this process's environment.
+//!
+//! Plans name only the bucket, so no credential travels to a cluster.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use datafusion::execution::object_store::ObjectStoreRegistry;
+use object_store::ObjectStore;
+use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
+use object_store::azure::MicrosoftAzureBuilder;
+use object_store::gcp::GoogleCloudStorageBuilder;
+use url::{Position, Url};
+
+use super::disk_store::DiskStore;
+
+static OPENED: Mutex<BTreeMap<String, Arc<dyn ObjectStore>>> = Mutex::new(BTreeMap::new());
+
+/// Opens stores for DataFusion as its plans name them.
+#[derive(Debug)]
+pub struct Stores;
+
+impl ObjectStoreRegistry for Stores {
+    fn register_store(&self, url: &Url, store: Arc<dyn ObjectStore>) -> Option<Arc<dyn ObjectStore>> {
+        OPENED.lock().unwrap_or_else(PoisonError::into_inner).insert(url[..Position::BeforePath].to_owned(), store)
+    }
+
+    fn get_store(&self, url: &Url) -> datafusion::error::Result<Arc<dyn ObjectStore>> {
+        open(url).map_err(datafusion::error::DataFusionError::Execution)
+    }
+}
+
+pub fn open(url: &Url) -> Result<Arc<dyn ObjectStore>, String> {
+    let bucket = &url[..Position::BeforePath];
+    let mut opened = OPENED.lock().unwrap_or_else(PoisonError::into_inner);
+    if let Some(store) = opened.get(bucket) {
+        return Ok(store.clone());
+    }
+    let store = match url.scheme() {
+        "file" => shared(Ok(DiskStore::default())),
+        "s3" | "s3a" => shared(s3().with_url(bucket).build()),
+        "gs" => shared(GoogleCloudStorageBuilder::from_env().with_url(bucket).build()),
+        "az" | "abfs" | "abfss" => shared(MicrosoftAzureBuilder::from_env().with_url(bucket).build()),
+        "hdfs" | "webhdfs" => Err("HDFS is reached through a mount or an S3 gateway; see docs/object-stores.md".into()),
+        _ => Err("the known kinds of URL are s3://, s3a://, gs://, az://, abfs://, abfss:// and file://".into()),
+    };
+    let store = store.map_err(|cause| format!("cannot use {bucket}: {cause}"))?;
+    opened.insert(bucket.to_owned(), store.clone());
+    Ok(store)
+}
+
+fn shared(built: object_store::Result<impl ObjectStore>) -> Result<Arc<dyn ObjectStore>, String> {
+    Ok(Arc::new(built.map_err(|error| super::explain(&error))?))
+}
+
+/// An endpoint written with `http://` needs no second setting to allow it.
+fn s3() -> AmazonS3Builder {
+    let builder = AmazonS3Builder::from_env();
+    let endpoints = [AmazonS3ConfigKey::S3Endpoint, AmazonS3ConfigKey::Endpoint];
+    match endpoints.iter().find_map(|key| builder.get_config_value(key)) {
+        Some(url) if url.starts_with("http://") && std::env::var_os("AWS_ALLOW_HTTP").is_none() => {
+            builder.with_allow_http(true)
+        }
+        _ => builder,
+    }
+}
