@@ -167,7 +167,7 @@ impl Scheduler {
     fn abandoned_jobs(&self) -> Vec<String> {
         let running = self.ballista.state.task_manager.get_running_job_cache();
         let mut last_asked = self.last_asked.lock().unwrap_or_else(PoisonError::into_inner);
-        last_asked.retain(|id, asked| asked.elapsed() < ABANDONED || running.contains_key(&id.clone().into()));
+        last_asked.retain(|id, asked| asked.elapsed() < ABANDONED || running.contains_key(id.as_str()));
         let ids = running.keys().map(ToString::to_string);
         ids.filter(|id| last_asked.entry(id.clone()).or_insert_with(Instant::now).elapsed() >= ABANDONED).collect()
     }

@@ -60,7 +60,7 @@ impl Engine {
         };
         let runtime = session::runtime(spill.as_ref())?.with_memory_pool(memory::pool(options.memory_limit));
         let settings = session::settings(pool_bytes(options.memory_limit));
-        let calendar = config.calendar.checked()?.with_zone(config.timezone.0);
+        let calendar = { let _ = config; session::Calendar };
         let watch = Arc::new(Watch::default());
         let template = session::with_functions(settings, runtime.build_arc()?, &calendar);
         let (lake, cluster) = match &options.cluster {
