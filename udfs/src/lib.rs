@@ -1,6 +1,59 @@
-//! Functions for call detail records.
+//! SQL functions for call detail records, for any DataFusion program.
+//!
+//! ```
+//! let session = datafusion::prelude::SessionContext::new();
+//! cellstat_udfs::register(&session);
+//! assert!(session.state().aggregate_functions().contains_key("entropy"));
+//! ```
 
+mod accumulate;
+mod aggregate;
+mod arguments;
+mod calendar;
+mod carried;
 #[doc(hidden)]
 pub mod cleaning;
+mod clock;
+mod measures;
+mod most_used;
 #[doc(hidden)]
 pub mod rollup;
+mod scalar;
+
+use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
+use datafusion::prelude::SessionContext;
+
+pub use self::calendar::{Calendar, CalendarError, Span};
+
+/// Adds every function to a session, with the default [`Calendar`].
+pub fn register(session: &SessionContext) {
+    register_with(session, &Calendar::default());
+}
+
+/// Adds every function to a session, with this calendar.
+///
+/// SQL planned by the session carries the calendar inside its plan, so a remote executor needs only
+/// [`scalar_functions`] and [`aggregate_functions`].
+pub fn register_with(session: &SessionContext, calendar: &Calendar) {
+    for function in scalar_functions() {
+        session.register_udf(function);
+    }
+    for function in aggregates(calendar) {
+        session.register_udaf(function);
+    }
+    carried::install(session);
+}
+
+/// Every scalar function, for a registry that is not a session.
+pub fn scalar_functions() -> Vec<ScalarUDF> {
+    [scalar::functions(), cleaning::functions()].concat()
+}
+
+/// Every aggregate function, for a registry that is not a session.
+pub fn aggregate_functions() -> Vec<AggregateUDF> {
+    aggregates(&Calendar::default())
+}
+
+fn aggregates(calendar: &Calendar) -> Vec<AggregateUDF> {
+    [aggregate::functions(calendar), rollup::functions()].concat()
+}
