@@ -1,5 +1,7 @@
 //! Local time as microseconds since 1970.
 
+use std::borrow::Cow;
+
 use chrono::{DateTime, FixedOffset, Utc};
 use chrono_tz::Tz;
 use datafusion::arrow::array::{Array, ArrayRef, AsArray};
@@ -48,6 +50,12 @@ fn local(time: DateTime<Utc>, zone: Tz) -> i64 {
 }
 
 fn parse(text: &str, zone: Tz) -> Result<i64> {
+    // Arrow wants the seconds.
+    let text = &match text.len() {
+        13 => Cow::Owned(format!("{text}:00:00")),
+        16 => Cow::Owned(format!("{text}:00")),
+        _ => Cow::Borrowed(text),
+    };
     let time = string_to_datetime(&Utc, text)?;
     // Only text that states its own offset means the same instant whichever zone is assumed.
     let elsewhere = FixedOffset::east_opt(3600).and_then(|other| string_to_datetime(&other, text).ok());

@@ -119,7 +119,8 @@ impl AggregateUDFImpl for Aggregate {
     }
 
     fn coerce_types(&self, given: &[DataType]) -> Result<Vec<DataType>> {
-        let (written, settings) = given.split_at(given.len() - usize::from(given.last().is_some_and(carried::is_carried)));
+        let (written, settings) =
+            given.split_at(given.len() - usize::from(given.last().is_some_and(carried::is_carried)));
         Ok([&self.usage.coerce(written)?, settings].concat())
     }
 

@@ -76,7 +76,10 @@ impl Measure for Homes {
         rows.for_each(|row| {
             let time = times[row];
             if is_within(night, time) {
-                add(row, Use::new(self.number(towers.value(row)), time, self.by_nights.then(|| day_begun(night, time))));
+                add(
+                    row,
+                    Use::new(self.number(towers.value(row)), time, self.by_nights.then(|| day_begun(night, time))),
+                );
             }
         });
         Ok(())

@@ -17,7 +17,8 @@ use crate::clock::day;
 struct WeekendRatio;
 
 pub(super) fn function() -> Aggregate {
-    let usage = Usage { name: "weekend_ratio", parameters: &[Time, Number], optional: 1, documentation: WeekendRatio.doc() };
+    let usage =
+        Usage { name: "weekend_ratio", parameters: &[Time, Number], optional: 1, documentation: WeekendRatio.doc() };
     Aggregate::new(usage, |call| {
         let calendar = call.calendar();
         time_ratio(call, move |time| (calendar.is_weekend_day(day(time)), true))

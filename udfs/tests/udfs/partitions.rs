@@ -16,7 +16,7 @@ const ROWS: usize = 12_000;
 const ALL: &str = "SELECT g, entropy(k, w), entropy(name) FILTER (WHERE w > 2), isolation(name, w),
     radius_of_gyration(k, k / 2, w), weighted_median(k, w), home_location(name, t), home_location(k, t, 'nights'),
     work_ratio(t, w), peak_ratio(t), weekend_ratio(t, w), window_ratio(t, w, '22:00-03:00', '00:00-24:00')
-    FROM rows GROUP BY g ORDER BY g";
+    FROM rows GROUP BY g";
 
 /// Group 0 is large enough to be merged several times; the others span several buckets.
 fn rows() -> RecordBatch {
@@ -47,8 +47,14 @@ fn split(partitions: usize) -> SessionConfig {
     SessionConfig::new().with_target_partitions(partitions).with_batch_size(500)
 }
 
+async fn answers(session: &SessionContext) -> Vec<Vec<String>> {
+    let mut rows = query(session, ALL).await.unwrap();
+    rows.sort();
+    rows
+}
+
 async fn in_one_piece() -> Vec<Vec<String>> {
-    query(&with_rows(session(split(1)), 1), ALL).await.unwrap()
+    answers(&with_rows(session(split(1)), 1)).await
 }
 
 /// The counters of a query's plan that have this name, as text.
@@ -61,11 +67,11 @@ async fn counters(session: &SessionContext, name: &str) -> Vec<String> {
 #[tokio::test]
 async fn partial_aggregates_merge_and_may_be_skipped() {
     let expected = in_one_piece().await;
-    assert_eq!(query(&with_rows(session(split(3)), 3), ALL).await.unwrap(), expected);
+    assert_eq!(answers(&with_rows(session(split(3)), 3)).await, expected);
     let skipping = split(2).set_str("datafusion.execution.skip_partial_aggregation_probe_rows_threshold", "1");
     let skipping = skipping.set_str("datafusion.execution.skip_partial_aggregation_probe_ratio_threshold", "0.1");
     let skipping = with_rows(session(skipping), 2);
-    assert_eq!(query(&skipping, ALL).await.unwrap(), expected);
+    assert_eq!(answers(&skipping).await, expected);
     assert!(counters(&skipping, "skipped_aggregation_rows").await.iter().any(|count| count != "0"));
 }
 
@@ -76,17 +82,17 @@ async fn sorted_input_is_emitted_in_pieces() {
     let table = MemTable::try_new(sorted[0].schema(), vec![sorted]).unwrap();
     session.deregister_table("rows").unwrap();
     session.register_table("rows", Arc::new(table.with_sort_order(vec![vec![col("g").sort(true, false)]]))).unwrap();
-    assert_eq!(query(&session, ALL).await.unwrap(), in_one_piece().await);
+    assert_eq!(answers(&session).await, in_one_piece().await);
     assert_eq!(counters(&session, "ordering_mode").await, ["Sorted"]);
 }
 
 #[tokio::test]
 async fn memory_is_counted_so_a_limit_spills() {
-    let runtime = RuntimeEnvBuilder::new().with_memory_pool(Arc::new(FairSpillPool::new(3 << 20))).build_arc().unwrap();
+    let runtime = RuntimeEnvBuilder::new().with_memory_pool(Arc::new(FairSpillPool::new(1 << 20))).build_arc().unwrap();
     let config = split(1).with_batch_size(50).with_sort_spill_reservation_bytes(0);
     let limited = with_rows(SessionContext::new_with_config_rt(config, runtime), 1);
     cellstat_udfs::register(&limited);
-    assert_eq!(query(&limited, ALL).await.unwrap(), in_one_piece().await);
+    assert_eq!(answers(&limited).await, in_one_piece().await);
     assert!(counters(&limited, "spill_count").await.iter().any(|count| count != "0"));
 }
 

@@ -63,7 +63,8 @@ async fn another_calendar() {
 async fn the_calendar_travels_in_the_plan_and_stays_out_of_column_names() {
     let (client, server) = (SessionContext::new(), session(SessionConfig::new()));
     cellstat_udfs::register_with(&client, &kolkata());
-    let plan = client.state().create_logical_plan("SELECT weekend_ratio(t) FROM (VALUES (DATE '2013-01-04')) v (t)").await;
+    let plan =
+        client.state().create_logical_plan("SELECT weekend_ratio(t) FROM (VALUES (DATE '2013-01-04')) v (t)").await;
     let plan = plan.unwrap().transform(|node| {
         node.map_expressions(|expression| match expression {
             Expr::AggregateFunction(mut call) => {
