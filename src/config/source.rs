@@ -1,4 +1,4 @@
-//! Where a small table is, and what its columns are called.
+//! Where a small table is, how it is written, and what its columns are called.
 
 use std::collections::BTreeMap;
 
@@ -11,6 +11,17 @@ pub struct TableSource {
     #[serde(default)]
     pub columns: Columns,
     pub filter: Option<String>,
+    // The rest is detected, and needs stating only where a file is ambiguous.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub encoding: Option<Encoding>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub delimiter: Option<Delimiter>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub decimal: Option<DecimalMark>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sheet: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time_format: Option<String>,
 }
 
 /// Our column names to the user's. A name left out is the same in both.
@@ -21,4 +32,55 @@ pub type Columns = BTreeMap<String, Column>;
 pub enum Column {
     Name(String),
     Expression { sql: String },
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, Serialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct Encoding(pub &'static encoding_rs::Encoding);
+
+impl TryFrom<String> for Encoding {
+    type Error = String;
+
+    fn try_from(label: String) -> Result<Self, String> {
+        let known = |label: &str| encoding_rs::Encoding::for_label_no_replacement(label.as_bytes());
+        let found = known(&label).or_else(|| known(&label.replace('-', "")));
+        found.map(Self).ok_or_else(|| format!("`{label}` is no encoding; write one such as \"windows-1256\""))
+    }
+}
+
+impl From<Encoding> for String {
+    fn from(encoding: Encoding) -> Self {
+        encoding.0.name().into()
+    }
+}
+
+/// One ASCII character between fields.
+#[derive(Clone, Copy, Debug, Deserialize, Serialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct Delimiter(pub u8);
+
+impl TryFrom<String> for Delimiter {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        match text.as_bytes() {
+            b"tab" | b"\\t" => Ok(Self(b'\t')),
+            &[byte] if !byte.is_ascii_alphanumeric() && !b"\"\r\n".contains(&byte) => Ok(Self(byte)),
+            _ => Err(format!("`{text}` is no delimiter; write one character such as \";\", or \"tab\"")),
+        }
+    }
+}
+
+impl From<Delimiter> for String {
+    fn from(delimiter: Delimiter) -> Self {
+        char::from(delimiter.0).into()
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+pub enum DecimalMark {
+    #[serde(rename = ".")]
+    Point,
+    #[serde(rename = ",")]
+    Comma,
 }

@@ -1,69 +1,88 @@
 //! The one reader of small tables, as people really have them.
+//!
+//! Each file becomes a [`grid::Grid`] of columns under the user's names; `mapping` turns that into a [`Table`].
 
-use anyhow::Result;
-use chrono::NaiveDate;
-use datafusion::arrow::array::RecordBatch;
+pub mod bytes;
+mod dates;
+pub mod delimited;
+mod expression;
+mod grid;
+mod mapping;
+pub mod names;
+pub mod numbers;
+mod numeric_columns;
+mod sql_limits;
+mod stata;
+mod table;
+mod workbook;
 
+use ::bytes::Bytes;
+use anyhow::{Context, Result, bail, ensure};
+pub use cellstat_udfs::cleaning::IdIndex;
+
+pub use self::bytes::decode_text;
+use self::grid::Grid;
+use self::names::Wanted;
+pub use self::sql_limits::check_sql;
+pub use self::table::Table;
 use crate::config::Config;
-use crate::config::source::TableSource;
-
-/// UTF-8, UTF-16 or Windows-1252, without any byte-order mark.
-pub fn decode_text(bytes: &[u8]) -> String {
-    String::from_utf8_lossy(bytes).into_owned()
-}
+use crate::config::source::{Column, TableSource};
+use crate::error::{bail_usage, nearest};
 
 /// Reads delimited text, a spreadsheet, Stata or Parquet; applies `columns` and `filter`.
 /// `known` lists the names that `columns` may map; empty allows any.
 pub async fn read_table(config: &Config, source: &TableSource, known: &[&str]) -> Result<Table> {
-    todo!()
+    check_column_keys(&source.path, source.columns.keys(), known)?;
+    let mapped = source.columns.values().filter_map(|column| match column {
+        Column::Name(name) => Some(name.as_str()),
+        Column::Expression { .. } => None,
+    });
+    let wanted = Wanted::new(mapped.chain(known.iter().copied()));
+    let location = config.locate(&source.path)?;
+    let files = location.list().await?;
+    ensure!(!files.is_empty(), "{location} does not exist or is empty; check `path` in the configuration");
+    let mut grids = Vec::new();
+    for file in &files {
+        let name = if files.len() == 1 && source.path.ends_with(&file.name) {
+            &source.path
+        } else {
+            &file.location.to_string()
+        };
+        bytes::check_size(file.meta.size).with_context(|| name.clone())?;
+        let content = file.location.read().await?.with_context(|| format!("{name} vanished while it was read"))?;
+        grids.push((name.clone(), read_grid(name, content, source, &wanted).with_context(|| name.clone())?));
+    }
+    mapping::apply(Table::stack(grids, source, config.timezone.0)?, config, source, known).await
 }
 
-/// Columns go by our names; unmapped ones keep theirs. Errors name file, line, value and remedy.
-pub struct Table {}
-
-impl Table {
-    pub fn len(&self) -> usize {
-        todo!()
+/// Refuses an entry of `columns` that is none of our names.
+pub fn check_column_keys<'a>(path: &str, keys: impl IntoIterator<Item = &'a String>, known: &[&str]) -> Result<()> {
+    for key in keys.into_iter().filter(|key| !known.contains(&key.as_str())) {
+        if let Some(likely) = nearest(key, known.iter().copied()) {
+            bail_usage!(
+                "unknown key `{key}` in the `columns` of {path}; did you mean `{likely}`? Our name goes on the left, \
+                 and is one of: {}",
+                known.join(", ")
+            );
+        }
     }
-    pub fn has(&self, column: &str) -> bool {
-        todo!()
-    }
-    pub fn column_names(&self) -> Vec<String> {
-        todo!()
-    }
-    /// Such as `towers.csv, line 7`.
-    pub fn place(&self, row: usize) -> String {
-        todo!()
-    }
-    /// Identifiers as text (`2367.0` gives `2367`; leading zeros stay). A blank one is an error.
-    pub fn ids(&self, column: &str) -> Result<Vec<String>> {
-        todo!()
-    }
-    pub fn texts(&self, column: &str) -> Result<Vec<Option<String>>> {
-        todo!()
-    }
-    /// Finite or `None`.
-    pub fn numbers(&self, column: &str) -> Result<Vec<Option<f64>>> {
-        todo!()
-    }
-    pub fn dates(&self, column: &str) -> Result<Vec<Option<NaiveDate>>> {
-        todo!()
-    }
-    /// With numeric columns as Float64 and the others as Utf8.
-    pub fn to_batch(&self) -> Result<RecordBatch> {
-        todo!()
-    }
+    Ok(())
 }
 
-/// Finds identifiers however they were respelled (`01320102`, `1320102`), unless that is ambiguous.
-pub struct IdIndex {}
-
-impl IdIndex {
-    pub fn new<S: AsRef<str>>(ids: &[S]) -> Self {
-        todo!()
-    }
-    /// The position of the first identifier that matches.
-    pub fn find(&self, id: &str) -> Option<usize> {
-        todo!()
+/// The content decides the format, since extensions are often wrong.
+fn read_grid(name: &str, content: Bytes, source: &TableSource, wanted: &Wanted) -> Result<Grid> {
+    let content = bytes::decompress(content)?;
+    match &content[..] {
+        [b'P', b'A', b'R', b'1', ..] => {
+            let batch = crate::output::parquet::decode(content).context("this Parquet file is damaged or cut short")?;
+            Grid::from_batch(&batch)
+        }
+        [b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..] => workbook::read(name, &content, source, wanted),
+        [b'$', b'F', b'L', b'2' | b'3', ..] => bail!(
+            "SPSS files cannot be read. In SPSS, choose File > Export > CSV Data or Stata; in R, run \
+             haven::write_dta(haven::read_sav(\"survey.sav\"), \"survey.dta\")"
+        ),
+        start if stata::recognises(start) => stata::read(&content, source),
+        _ => delimited::read(name, &bytes::decode_table(name, &content, source.encoding)?, source, wanted),
     }
 }

@@ -1,0 +1,94 @@
+//! From the bytes of a file to its text: compression and encodings.
+
+use std::borrow::Cow;
+use std::io::{BufRead, Read};
+
+use anyhow::{Context, Result, bail, ensure};
+use bytes::Bytes;
+use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::config::source::Encoding;
+
+/// A table is held in memory whole.
+const MAX_BYTES: u64 = 1 << 30;
+
+pub(super) fn check_size(bytes: u64) -> Result<()> {
+    ensure!(bytes <= MAX_BYTES, "a table may hold at most 1 GiB; export only the columns that are needed");
+    Ok(())
+}
+
+/// Undoes gzip or zstd, which the first bytes give away.
+pub fn decompressing<'a>(mut stream: impl BufRead + Send + 'a) -> Result<Box<dyn Read + Send + 'a>> {
+    Ok(match stream.fill_buf()? {
+        [0x1F, 0x8B, ..] => Box::new(flate2::bufread::MultiGzDecoder::new(stream)),
+        [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => {
+            Box::new(zstd::Decoder::with_buffer(stream)?)
+        }
+        [b'B', b'Z', b'h', b'1'..=b'9', ..] | [0xFD, b'7', b'z', ..] | [b'7', b'z', 0xBC, ..] => {
+            bail!("only gzip and zstd compression can be read; unpack the file first")
+        }
+        _ => Box::new(stream),
+    })
+}
+
+pub(super) fn decompress(content: Bytes) -> Result<Bytes> {
+    let mut plain = Vec::new();
+    let read = decompressing(&content[..])?.take(MAX_BYTES + 1).read_to_end(&mut plain);
+    check_size(read.context("this compressed file is damaged or cut short")? as u64)?;
+    Ok(plain.into())
+}
+
+/// The encoding that a byte-order mark names, or UTF-16 where every other byte is zero.
+pub fn marked_encoding(start: &[u8]) -> Option<&'static encoding_rs::Encoding> {
+    let zeros = |first: usize| start.iter().take(256).skip(first).step_by(2).filter(|&&byte| byte == 0).count();
+    let most = start.len().min(256) / 4;
+    match encoding_rs::Encoding::for_bom(start) {
+        Some((encoding, _)) => Some(encoding),
+        None if zeros(1) > most && zeros(0) <= most / 4 => Some(UTF_16LE),
+        None if zeros(0) > most && zeros(1) <= most / 4 => Some(UTF_16BE),
+        None => None,
+    }
+}
+
+/// UTF-8, UTF-16 or Windows-1252, without any byte-order mark.
+pub fn decode_text(bytes: &[u8]) -> String {
+    let text = match marked_encoding(bytes).filter(|&encoding| encoding != UTF_8) {
+        Some(encoding) => encoding.decode_without_bom_handling(bytes).0,
+        None => utf8_or_western(bytes),
+    };
+    text.trim_start_matches('\u{FEFF}').trim_end_matches(['\0', '\u{1A}']).to_owned()
+}
+
+/// Bytes that are not UTF-8 are read as Windows-1252, so a file that two editors wrote to comes out right.
+pub fn utf8_or_western(bytes: &[u8]) -> Cow<'_, str> {
+    if let Ok(text) = std::str::from_utf8(bytes) {
+        return text.into();
+    }
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text += chunk.valid();
+        text += &WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0;
+    }
+    text.into()
+}
+
+pub(super) fn decode_table(name: &str, bytes: &[u8], stated: Option<Encoding>) -> Result<String> {
+    let text = match stated {
+        Some(Encoding(encoding)) => {
+            let (text, used, malformed) = encoding.decode(bytes);
+            ensure!(!malformed, "the text is not in {}; correct or remove `encoding`", used.name());
+            text.into_owned()
+        }
+        None => decode_text(bytes),
+    };
+    ensure!(
+        !text.contains('\0'),
+        "this is no table that can be read; save it as CSV in UTF-8, or as .xlsx, Stata or Parquet"
+    );
+    // Western words have single accents; a run of high bytes is another script.
+    let other_script = || bytes.windows(3).any(|run| run.iter().all(|byte| !byte.is_ascii()));
+    if stated.is_none() && marked_encoding(bytes).is_none() && std::str::from_utf8(bytes).is_err() && other_script() {
+        tracing::warn!("{name} is not in UTF-8 and was read as Windows-1252; if names look wrong, set `encoding`");
+    }
+    Ok(text)
+}

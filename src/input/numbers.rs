@@ -1,0 +1,82 @@
+//! Numbers as they are written: decimal points and commas, groups of thousands, percent signs.
+
+use crate::config::source::DecimalMark;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Written {
+    /// With the decimal mark that it shows to be in use, if any.
+    Number(f64, Option<DecimalMark>),
+    /// `1,234` or `1.234`.
+    Either {
+        mark: DecimalMark,
+        as_decimals: f64,
+        as_thousands: f64,
+    },
+    /// Infinity, a dash or a spreadsheet's error.
+    Undefined,
+    Other,
+}
+
+pub fn parse(text: &str) -> Written {
+    if is_undefined(text) {
+        return Written::Undefined;
+    }
+    let written = match (read(text, '.', ','), read(text, ',', '.')) {
+        (Some(point), Some(comma)) if point == comma => Written::Number(point, None),
+        (Some(point), Some(comma)) if text.contains('.') => {
+            Written::Either { mark: DecimalMark::Point, as_decimals: point, as_thousands: comma }
+        }
+        (Some(point), Some(comma)) => {
+            Written::Either { mark: DecimalMark::Comma, as_decimals: comma, as_thousands: point }
+        }
+        (Some(point), None) => Written::Number(point, Some(DecimalMark::Point)),
+        (None, Some(comma)) => Written::Number(comma, Some(DecimalMark::Comma)),
+        (None, None) => Written::Other,
+    };
+    if matches!(written, Written::Number(number, _) if !number.is_finite()) { Written::Undefined } else { written }
+}
+
+fn is_undefined(text: &str) -> bool {
+    let unsigned = text.trim_start_matches(['-', '+']);
+    matches!(text, "-" | "–" | "—" | ".." | "..." | "None" | "<NA>")
+        || matches!(text.as_bytes(), [b'.', b'a'..=b'z'] | [b'#', b'A'..=b'Z', .., b'!' | b'?'])
+        || ["inf", "infinity", "nan", "na"].iter().any(|word| unsigned.eq_ignore_ascii_case(word))
+}
+
+/// The number under one convention, in which groups of thousands must be regular.
+fn read(text: &str, decimal: char, group: char) -> Option<f64> {
+    let (text, percent) = text.strip_suffix('%').map_or((text, false), |rest| (rest.trim_end(), true));
+    let (sign, text) = match text.strip_prefix(['-', '−']) {
+        Some(rest) => ("-", rest),
+        None => ("", text.strip_prefix('+').unwrap_or(text)),
+    };
+    let (mantissa, exponent) = match text.split_once(['e', 'E']) {
+        Some((mantissa, _)) if mantissa.contains(group) => return None,
+        Some((mantissa, exponent)) => (mantissa, exponent.parse::<i16>().ok()?),
+        None => (text, 0),
+    };
+    let (whole, fraction) = mantissa.split_once(decimal).unwrap_or((mantissa, ""));
+    let separates = |c: char| c == group || matches!(c, ' ' | '\u{A0}' | '\u{202F}' | '\'' | '’');
+    let mut groups = whole.split(separates);
+    let first = groups.next()?;
+    let grouped = first.len() < whole.len();
+    if grouped && !(matches!(first.len(), 1..=3) && !first.starts_with('0') && groups.all(|group| group.len() == 3)) {
+        return None;
+    }
+    let whole = whole.replace(separates, "");
+    if !whole.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit()) {
+        return None;
+    }
+    format!("{sign}{whole}.{fraction}e{}", i32::from(exponent) - if percent { 2 } else { 0 }).parse().ok()
+}
+
+/// The one decimal mark that these numbers show, if they show one.
+pub(super) fn shown_mark(marks: impl Iterator<Item = DecimalMark>) -> Option<DecimalMark> {
+    marks.map(Some).reduce(|a, b| a.filter(|_| a == b))?
+}
+
+impl Written {
+    pub(super) fn mark(&self) -> Option<DecimalMark> {
+        if let Self::Number(_, mark) = self { *mark } else { None }
+    }
+}
