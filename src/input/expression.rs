@@ -51,7 +51,7 @@ impl<'a> Evaluator<'a> {
             let settings = SessionConfig::new().with_target_partitions(1);
             let zone = self.config.timezone.0.name();
             let session = SessionContext::new_with_config(settings.set_str("datafusion.execution.time_zone", zone));
-            cellstat_udfs::cleaning::functions().into_iter().for_each(|function| session.register_udf(function));
+            cellstat_udfs::register(&session);
             session
         });
         let rows = batch.num_rows();

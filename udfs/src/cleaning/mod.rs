@@ -21,7 +21,7 @@ pub use self::identifier::{clean_identifier, identifiers, is_missing};
 pub use self::local_time::local_times;
 pub use self::time_reader::{TimeReader, parse_local_time};
 
-pub fn functions() -> Vec<ScalarUDF> {
+pub(crate) fn functions() -> Vec<ScalarUDF> {
     let function = |(job, arguments)| Cleaner { job, signature: Signature::any(arguments, Volatility::Immutable) };
     [(Job::LocalTime, 3), (Job::Identifier, 1), (Job::Code, 2)].map(function).map(ScalarUDF::from).into()
 }
