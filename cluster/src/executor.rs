@@ -12,7 +12,7 @@ use futures::FutureExt;
 use futures::future::BoxFuture;
 
 use crate::address::{Address, LARGEST_MESSAGE, SILENCE};
-use crate::server::{Setup, listen, stop_signal, warn_if_open};
+use crate::server::{Setup, listen, stop_signal};
 use crate::status::{Status, VERSION, unreachable};
 use crate::task::Tasks;
 
@@ -73,7 +73,6 @@ impl Executor {
         let results = listen(SocketAddr::new(self.bind, self.port), "--port")?;
         let tasks = listen(SocketAddr::new(self.bind, self.grpc_port), "--grpc-port")?;
         let (results, tasks) = (results.local_addr()?, tasks.local_addr()?);
-        [results, tasks].into_iter().for_each(warn_if_open);
         tracing::info!("executor {VERSION} with {} slots listening on {results} and {tasks}", self.slots);
         let host = if self.bind.is_ipv6() { format!("[{}]", self.bind) } else { self.bind.to_string() };
         let (scheduler, runtime) = (self.scheduler.endpoint()?, setup.template.runtime_env().clone());

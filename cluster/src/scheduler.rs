@@ -23,7 +23,7 @@ use futures::FutureExt;
 use futures::future::BoxFuture;
 
 use crate::address::{LARGEST_MESSAGE, SILENCE, vigilant};
-use crate::server::{Setup, listen, stop_signal, warn_if_open};
+use crate::server::{Setup, listen, stop_signal};
 use crate::status::{Member, Progress, Status, VERSION};
 
 /// A job whose client has not asked after it for this long is cancelled.
@@ -59,7 +59,6 @@ async fn serve(address: SocketAddr, setup: Setup) -> Result<()> {
         .with_state(scheduler.clone());
     let routes = tonic::service::Routes::new(grpc).into_axum_router().merge(routes);
     let listener = tokio::net::TcpListener::from_std(listener)?.tap_io(|connection| drop(connection.set_nodelay(true)));
-    warn_if_open(address);
     tracing::info!("scheduler {VERSION} listening on df://{address}");
     tokio::select! {
         ended = axum::serve(listener, routes.into_make_service_with_connect_info::<SocketAddr>()) => Ok(ended?),

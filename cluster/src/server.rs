@@ -34,16 +34,14 @@ impl Setup {
 
 /// `flag` is the option that sets the port.
 pub fn listen(address: SocketAddr, flag: &str) -> Result<TcpListener> {
-    TcpListener::bind(address).map_err(|error| anyhow!("cannot listen on {address}: {error}; check --bind and {flag}"))
-}
-
-pub fn warn_if_open(address: SocketAddr) {
     if !address.ip().is_loopback() {
         tracing::warn!(
-            "{address} has no authentication and no encryption: whoever reaches it can read the lake \
-             with this cluster's rights. Keep it behind a firewall"
+            "{flag} on {} has no authentication and no encryption: whoever reaches it can read and write \
+             with this process's rights. Keep it behind a firewall",
+            address.ip()
         );
     }
+    TcpListener::bind(address).map_err(|error| anyhow!("cannot listen on {address}: {error}; check --bind and {flag}"))
 }
 
 /// Starts listening for Ctrl-C and SIGTERM now; the future ends at the first of them.
