@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use cellstat_cluster::Setup;
-#[derive(Default)] pub struct Calendar;
+use cellstat_udfs::Calendar;
 use datafusion::catalog::MemoryCatalogProviderList;
 use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
@@ -45,7 +45,7 @@ pub fn runtime(spill: Option<&Scratch>) -> Result<RuntimeEnvBuilder> {
 
 pub fn with_functions(settings: SessionConfig, runtime: Arc<RuntimeEnv>, calendar: &Calendar) -> SessionState {
     let session = SessionContext::new_with_config_rt(settings, runtime);
-    let _ = calendar;
+    cellstat_udfs::register_with(&session, calendar);
     session.state()
 }
 
