@@ -19,6 +19,7 @@ mod workbook;
 use ::bytes::Bytes;
 use anyhow::{Context, Result, bail, ensure};
 pub use cellstat_udfs::cleaning::IdIndex;
+use datafusion::arrow::array::RecordBatch;
 
 pub use self::bytes::decode_text;
 use self::grid::Grid;
@@ -53,6 +54,20 @@ pub async fn read_table(config: &Config, source: &TableSource, known: &[&str]) -
         grids.push((name.clone(), read_grid(name, content, source, &wanted).with_context(|| name.clone())?));
     }
     mapping::apply(Table::stack(grids, source, config.timezone.0)?, config, source, known).await
+}
+
+/// As [`read_table`] for rows already at hand, such as a boundary file's attributes. Messages call them `name`.
+pub async fn table_from_batch(
+    config: &Config,
+    name: &str,
+    batch: RecordBatch,
+    source: &TableSource,
+    known: &[&str],
+) -> Result<Table> {
+    check_column_keys(name, source.columns.keys(), known)?;
+    let source = TableSource { path: name.to_owned(), ..source.clone() };
+    let table = Table::stack(vec![(name.to_owned(), Grid::from_batch(&batch)?)], &source, config.timezone.0)?;
+    mapping::apply(table, config, &source, known).await
 }
 
 /// Refuses an entry of `columns` that is none of our names.
