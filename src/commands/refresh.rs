@@ -1,8 +1,26 @@
 use std::path::Path;
 
-#[derive(clap::Args)]
-pub struct Args {}
+use anyhow::Result;
 
-pub async fn run(_args: Args, _config: Option<&Path>) -> anyhow::Result<()> {
-    todo!()
+use crate::config::Config;
+use crate::{engine, pipeline, report};
+
+/// Turn the lake into tower and area covariates, reading only what is new
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  cellstat refresh
+  cellstat refresh --full --memory-limit 2GB
+  cellstat refresh --cluster df://localhost:50050")]
+pub struct Args {
+    /// Read every file again instead of trusting the stored rollups
+    #[arg(long)]
+    full: bool,
+    #[command(flatten)]
+    engine: engine::Options,
+}
+
+pub async fn run(args: Args, config: Option<&Path>) -> Result<()> {
+    let config = Config::load(config)?;
+    pipeline::refresh(&config, &args.engine, args.full).await?;
+    report::write(&config).await
 }

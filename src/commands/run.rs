@@ -1,8 +1,32 @@
 use std::path::Path;
 
-#[derive(clap::Args)]
-pub struct Args {}
+use anyhow::Result;
 
-pub async fn run(_args: Args, _config: Option<&Path>) -> anyhow::Result<()> {
-    todo!()
+use crate::config::Config;
+use crate::{engine, estimate, pipeline, report};
+
+/// Refresh the covariates, then estimate
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  cellstat run
+  cellstat --config senegal/cellstat.toml run --threads 8")]
+pub struct Args {
+    /// Read every file again instead of trusting the stored rollups
+    #[arg(long)]
+    full: bool,
+    #[command(flatten)]
+    engine: engine::Options,
+}
+
+pub async fn run(args: Args, config: Option<&Path>) -> Result<()> {
+    let config = Config::load(config)?;
+    if pipeline::has_sources(&config) || config.estimate.is_empty() {
+        pipeline::refresh(&config, &args.engine, args.full).await?;
+    }
+    if config.estimate.is_empty() {
+        tracing::info!("the configuration has no [[estimate]], so only the covariates were made");
+    } else {
+        estimate::run(&config, &[]).await?;
+    }
+    report::write(&config).await
 }

@@ -25,6 +25,8 @@ impl Config {
             Ok(config) => config,
             Err(error) => bail_usage!("{}", explain(file, &text, &error)),
         };
+        config.window.check()?;
+        config.calendar.checked()?;
         config.folder = std::path::absolute(file)?.parent().map(Path::to_owned).unwrap_or_default();
         Ok(config)
     }

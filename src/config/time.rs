@@ -115,3 +115,24 @@ impl Default for Calendar {
         }
     }
 }
+
+impl Calendar {
+    pub fn checked(&self) -> anyhow::Result<cellstat_udfs::Calendar> {
+        match cellstat_udfs::Calendar::new(&self.work, &self.early_peak, &self.late_peak, &self.night, &self.weekend) {
+            Ok(calendar) => Ok(calendar),
+            Err(error) => crate::error::bail_usage!("in [calendar]: {error}"),
+        }
+    }
+}
+
+impl Window {
+    pub fn check(&self) -> anyhow::Result<()> {
+        match (self.from, self.to, self.last) {
+            (Some(_), _, Some(_)) => crate::error::bail_usage!("[window] has both `from` and `last`; keep one"),
+            (Some(from), Some(to), _) if from > to => {
+                crate::error::bail_usage!("[window] ends on {to}, before it starts on {from}; swap `from` and `to`")
+            }
+            _ => Ok(()),
+        }
+    }
+}

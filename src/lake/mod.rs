@@ -1,10 +1,113 @@
-//! The lake as tables.
+//! The lake: which files a source has, and their rows under our column names.
 
-/// Registers `name` (`traffic`, `events`, `trips` or `activity`) with our column names; false if not configured.
-pub async fn register(
-    engine: &crate::engine::Engine,
-    config: &crate::config::Config,
-    name: &str,
-) -> anyhow::Result<bool> {
-    todo!()
+mod columns;
+mod days;
+mod fault;
+mod footer;
+mod rows;
+mod shape;
+mod sql_tables;
+
+use std::collections::BTreeMap;
+
+use anyhow::{Context, Result, bail};
+use chrono_tz::Tz;
+use foldhash::HashMap;
+
+pub use self::days::{DayRange, RowsByDay, month_of};
+pub use self::fault::{Corrupt, blame};
+pub use self::rows::{Rows, one_row_per_party, query};
+pub use self::shape::Table;
+pub use self::sql_tables::{is_table, register};
+use crate::config::Config;
+use crate::config::lake::LakeSource;
+use crate::error::bail_usage;
+use crate::storage::{Listed, Location};
+
+/// One configured source, as listed at the start of the run.
+pub struct Source {
+    pub table: Table,
+    /// Names the source in the state and in reports, such as `traffic lake/voice`.
+    pub key: String,
+    pub settings: LakeSource,
+    pub files: BTreeMap<String, Listed>,
+    root: Location,
+    zone: Tz,
+    /// Further columns that `[activity_week]` asks for.
+    subgroups: Vec<String>,
+    footers: HashMap<String, footer::Footer>,
+}
+
+/// Lists every source of these tables.
+pub async fn list(config: &Config, tables: &[Table]) -> Result<Vec<Source>> {
+    let mut sources: Vec<Source> = Vec::new();
+    for &table in tables {
+        for settings in table.sources(config) {
+            let plain = format!("{} {}", table.name(), settings.name.as_ref().unwrap_or(&settings.path));
+            let mut key = plain.clone();
+            for number in 2.. {
+                if sources.iter().all(|source| source.key != key) {
+                    break;
+                }
+                key = format!("{plain} ({number})");
+            }
+            let source = Source::list(config, table, key, settings).await?;
+            let same = |other: &&Source| other.root.to_string() == source.root.to_string();
+            if sources.iter().filter(same).any(|other| other.reading_settings() == source.reading_settings()) {
+                bail_usage!("[[{}]] lists {} twice, which would count it twice; remove one", table.name(), source.root);
+            }
+            sources.push(source);
+        }
+    }
+    Ok(sources)
+}
+
+impl Source {
+    async fn list(config: &Config, table: Table, key: String, settings: &LakeSource) -> Result<Self> {
+        let root = config.locate(&settings.path)?;
+        let subgroups = if table == Table::Activity { config.activity_week.subgroup_columns() } else { Vec::new() };
+        table.check(settings, &subgroups)?;
+        let files = root.list().await.with_context(|| format!("cannot list {key}"))?;
+        if files.is_empty() {
+            bail!(
+                "{root} has no files. Check `path` in [[{}]], and that the lake is mounted. An empty lake is \
+                 never taken for a deletion, so the state and the outputs are unchanged",
+                table.name()
+            );
+        }
+        Ok(Self {
+            table,
+            key,
+            settings: settings.clone(),
+            files: files.into_iter().map(|file| (file.name.clone(), file)).collect(),
+            root,
+            zone: config.timezone.0,
+            subgroups,
+            footers: HashMap::default(),
+        })
+    }
+
+    /// Changes whenever the file is replaced.
+    pub fn version(&self, name: &str) -> String {
+        let meta = &self.files[name].meta;
+        digest(format!("{} {}", meta.size, meta.e_tag.clone().unwrap_or_else(|| meta.last_modified.to_rfc3339())))
+    }
+
+    /// A digest of everything that decides how a file's rows are understood.
+    pub fn reading_settings(&self) -> String {
+        let LakeSource { columns, filter, kind, direction, kinds, directions, time_format, times_are_utc, .. } =
+            &self.settings;
+        let reading = (columns, filter, kind, direction, kinds, directions, time_format, times_are_utc);
+        digest(serde_json::json!([self.table.name(), self.zone.name(), reading]).to_string())
+    }
+
+    /// Whether equal rows count once, which takes a month's rows all at once.
+    pub fn drops_repeated_rows(&self) -> bool {
+        self.settings.drop_repeats && self.table.has_single_events()
+    }
+}
+
+/// A short fingerprint, for noticing change.
+pub fn digest(bytes: impl AsRef<[u8]>) -> String {
+    blake3::hash(bytes.as_ref()).to_hex()[..20].to_owned()
 }

@@ -1,1 +1,110 @@
-//! state
+//! What stays with the operator between runs: rollups that never change, and a manifest that names them.
+//!
+//! Replacing the manifest is the only step that changes the state, so a killed run leaves the old
+//! state or the new one, and at worst some unnamed files that the next run removes.
+
+mod manifest;
+
+use std::collections::{HashMap, HashSet};
+
+use anyhow::{Result, bail};
+use bytes::Bytes;
+use chrono::NaiveDate;
+
+pub use self::manifest::{FileRecord, Folded, Manifest, Month, Part, Portion, SourceRecord, Summary};
+use crate::config::Config;
+use crate::lake::digest;
+use crate::storage::{Location, Lock};
+
+const PARTS: &str = "rollups";
+
+pub struct State {
+    pub manifest: Manifest,
+    folder: Location,
+    saved: Option<Bytes>,
+    /// `None` for a trial, which keeps its parts in `unsaved` and writes nothing.
+    lock: Option<Lock>,
+    unsaved: HashMap<String, Bytes>,
+}
+
+impl State {
+    /// Takes the lock. The manifest is empty until [`Self::load`].
+    pub async fn lock(config: &Config) -> Result<Self> {
+        let mut state = Self::trial(config)?;
+        state.folder.create_private().await?;
+        state.lock = Some(state.folder.lock().await?);
+        Ok(state)
+    }
+
+    /// Starts from the stored state, but never changes it.
+    pub fn trial(config: &Config) -> Result<Self> {
+        let folder = config.locate(&config.state)?;
+        Ok(Self { manifest: Manifest::default(), folder, saved: None, lock: None, unsaved: HashMap::new() })
+    }
+
+    pub async fn load(&mut self) -> Result<()> {
+        let file = self.folder.join(manifest::FILE);
+        self.saved = file.read().await?;
+        self.manifest = Manifest::parse(&file, self.saved.as_deref())?;
+        Ok(())
+    }
+
+    /// For a full rebuild: keeps only the months with a file that is `irreplaceable(source, name)`.
+    pub async fn load_irreplaceable(&mut self, irreplaceable: impl Fn(&str, &str) -> bool) -> Result<()> {
+        match self.load().await {
+            Err(error) if self.saved.is_none() || error.is::<manifest::TooNew>() => return Err(error),
+            _ => self.manifest.forget_rebuildable(irreplaceable),
+        }
+        Ok(())
+    }
+
+    pub async fn put(&mut self, month: NaiveDate, extension: &str, bytes: Vec<u8>) -> Result<Part> {
+        let file = format!("{}-{:016x}.{extension}", month.format("%Y-%m"), rand::random::<u64>());
+        let part = Part { file, bytes: bytes.len() as u64, checksum: digest(&bytes) };
+        match self.lock {
+            Some(_) => self.folder.join(PARTS).join(&part.file).write(bytes.into()).await?,
+            None => drop(self.unsaved.insert(part.file.clone(), bytes.into())),
+        }
+        Ok(part)
+    }
+
+    pub async fn get(&self, part: &Part) -> Result<Bytes> {
+        if let Some(bytes) = self.unsaved.get(&part.file) {
+            return Ok(bytes.clone());
+        }
+        let file = self.folder.join(PARTS).join(&part.file);
+        match file.read().await? {
+            Some(bytes) if digest(&bytes) == part.checksum => Ok(bytes),
+            _ => bail!("{file} is missing or damaged. Restore it, or rebuild it with `cellstat refresh --full`"),
+        }
+    }
+
+    pub async fn commit(&mut self) -> Result<()> {
+        let Some(lock) = &mut self.lock else { return Ok(()) };
+        let bytes = Bytes::from(serde_json::to_vec(&self.manifest)?);
+        if self.saved.as_ref() != Some(&bytes) {
+            lock.commit(&self.folder.join(manifest::FILE), bytes.clone()).await?;
+            self.saved = Some(bytes);
+        }
+        Ok(())
+    }
+
+    /// Commits, then removes the parts that the manifest does not name.
+    pub async fn commit_and_sweep(&mut self) -> Result<()> {
+        self.commit().await?;
+        if self.lock.is_some() {
+            let named: HashSet<_> = self.manifest.parts().map(|part| &part.file).collect();
+            for file in self.folder.join(PARTS).list().await?.iter().filter(|file| !named.contains(&file.name)) {
+                file.location.delete().await?;
+            }
+        }
+        Ok(())
+    }
+
+    pub async fn unlock(self) -> Result<()> {
+        match self.lock {
+            Some(lock) => lock.release().await,
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,283 @@
+//! The four kinds of source, and how a file's columns become the rows of each.
+
+use anyhow::Result;
+use cellstat_udfs::rollup::{OTHER_KIND, Side, Verdict};
+use datafusion::arrow::datatypes::DataType;
+use datafusion::logical_expr::expr::Case;
+use datafusion::prelude::{Expr, cast, lit};
+use datafusion::scalar::ScalarValue;
+
+use super::columns::Columns;
+use crate::config::Config;
+use crate::config::lake::{Coded, Direction, Kind, LakeSource};
+use crate::error::{bail_usage, nearest};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Table {
+    Traffic,
+    Events,
+    Trips,
+    Activity,
+}
+
+const TRIP_COORDINATES: [&str; 4] = ["origin_lon", "origin_lat", "destination_lon", "destination_lat"];
+/// The names for a source with one row for both parties, and the ones that they stand for.
+const CALLER_NAMES: [(&str, &str); 4] = [
+    ("caller", "subscriber"),
+    ("callee", "counterpart"),
+    ("caller_tower", "tower"),
+    ("callee_tower", "counterpart_tower"),
+];
+
+impl Table {
+    pub const ALL: [Self; 4] = [Self::Traffic, Self::Events, Self::Trips, Self::Activity];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Traffic => "traffic",
+            Self::Events => "events",
+            Self::Trips => "trips",
+            Self::Activity => "activity",
+        }
+    }
+
+    pub fn sources(self, config: &Config) -> &[LakeSource] {
+        match self {
+            Self::Traffic => &config.traffic,
+            Self::Events => &config.events,
+            Self::Trips => &config.trips,
+            Self::Activity => &config.activity,
+        }
+    }
+
+    /// Whether a row is something that one person did, rather than a count.
+    pub fn has_single_events(self) -> bool {
+        matches!(self, Self::Events | Self::Trips)
+    }
+
+    pub fn columns(self) -> &'static [&'static str] {
+        match self {
+            Self::Traffic => &["time", "kind", "from", "to", "events", "duration"],
+            Self::Events => {
+                &["subscriber", "counterpart", "time", "kind", "direction", "duration", "tower", "counterpart_tower"]
+            }
+            Self::Trips => &[
+                "unit",
+                "time",
+                "origin",
+                "destination",
+                "origin_lon",
+                "origin_lat",
+                "destination_lon",
+                "destination_lat",
+            ],
+            Self::Activity => &["place", "time", "count"],
+        }
+    }
+
+    pub(super) fn check(self, settings: &LakeSource, subgroups: &[String]) -> Result<()> {
+        let callers = CALLER_NAMES.iter().map(|names| names.0).filter(|_| self == Self::Events);
+        let known: Vec<_> = self.columns().iter().copied().chain(callers).chain(subgroups.iter().map(|s| &s[..])).collect();
+        let place = format!("[[{}]] {}", self.name(), settings.path);
+        if let Some(unknown) = settings.columns.keys().find(|ours| !known.contains(&ours.as_str())) {
+            let guess = nearest(unknown, known.iter().copied()).unwrap_or_default();
+            let known = known.join(", ");
+            bail_usage!("{place}: unknown key `{unknown}` in `columns`; did you mean `{guess}`? Expected {known}");
+        }
+        for (key, is_set) in [("kind", settings.kind.is_some()), ("direction", settings.direction.is_some())] {
+            if is_set && !known.contains(&key) {
+                bail_usage!("{place}: this table has no `{key}`; remove the key");
+            }
+            if is_set && settings.columns.contains_key(key) {
+                bail_usage!("{place}: `{key}` is set both for the whole source and in `columns`; keep one");
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The expressions that make one layout's rows.
+pub(super) struct Shape<'a> {
+    columns: &'a Columns<'a>,
+    /// Whether towers may stay integers.
+    raw: bool,
+    /// The table's columns, then ours, whose names start with two underscores.
+    pub projection: Vec<Expr>,
+    /// The columns that the files have.
+    pub present: Vec<String>,
+    /// The first that holds decides.
+    faults: Vec<(Expr, Verdict)>,
+}
+
+impl<'a> Shape<'a> {
+    pub fn of(columns: &'a Columns<'a>, raw: bool) -> Result<Self> {
+        let mut shape = Self { columns, raw, projection: Vec::new(), present: Vec::new(), faults: Vec::new() };
+        shape.faults.extend(columns.filter()?.map(|filter| (filter.is_not_true(), Verdict::Filtered)));
+        shape.add("time", columns.time()?);
+        let (kind, side) = match columns.source.table {
+            Table::Traffic => shape.traffic()?,
+            Table::Events => shape.events()?,
+            Table::Trips => shape.trips()?,
+            Table::Activity => shape.activity()?,
+        };
+        let faults = shape.faults.drain(..).map(|(holds, verdict)| (holds, verdict as u8));
+        let verdict = first_code(faults.collect(), Verdict::Used as u8);
+        shape.projection.extend([verdict.alias("__verdict"), kind.alias("__kind"), side.alias("__side")]);
+        Ok(shape)
+    }
+
+    fn add(&mut self, name: &str, value: Expr) {
+        self.present.push(name.to_owned());
+        self.projection.push(value.alias(name));
+    }
+
+    fn add_absent(&mut self, name: &str, null: ScalarValue) {
+        self.projection.push(lit(null).alias(name));
+    }
+
+    fn optional_identifier(&mut self, name: &str, theirs: &str, raw: bool) -> Result<()> {
+        match self.columns.has(theirs) {
+            true => self.add(name, self.columns.identifier(theirs, raw)?),
+            false => self.add_absent(name, ScalarValue::Utf8View(None)),
+        }
+        Ok(())
+    }
+
+    fn required_identifier(&mut self, name: &str) -> Result<()> {
+        let identifier = self.columns.identifier(name, false)?;
+        self.faults.push((identifier.clone().is_null(), Verdict::NoIdentifier));
+        self.add(name, identifier);
+        Ok(())
+    }
+
+    fn number(&mut self, name: &str) -> Result<Expr> {
+        let number = self.columns.number(name)?;
+        self.faults.extend(number.unreadable.map(|holds| (holds, Verdict::UnreadableNumber)));
+        Ok(number.value)
+    }
+
+    /// `None` when the source has no durations, or only texts.
+    fn duration(&mut self) -> Result<Option<Expr>> {
+        let has_calls = self.columns.source.settings.kind.is_none_or(|kind| kind == Kind::Call);
+        if has_calls && self.columns.has("duration") {
+            return self.number("duration").map(Some);
+        }
+        self.add_absent("duration", ScalarValue::Float64(None));
+        Ok(None)
+    }
+
+    /// Adds `kind`, and returns its code for the rollup.
+    fn kind(&mut self) -> Result<Expr> {
+        let settings = &self.columns.source.settings;
+        if let Some(kind) = settings.kind {
+            self.add("kind", text(kind.name()));
+            return Ok(lit(kind as u8));
+        }
+        let kind = self.columns.coded("kind", &settings.kinds)?;
+        self.faults.push((kind.clone().is_null(), Verdict::UnknownKind));
+        let codes = [Kind::Call, Kind::Sms].map(|one| (kind.clone().eq(text(one.name())), one as u8));
+        self.add("kind", kind);
+        Ok(first_code(codes.into(), OTHER_KIND))
+    }
+
+    fn traffic(&mut self) -> Result<(Expr, Expr)> {
+        for end in ["from", "to"] {
+            self.add(end, self.columns.identifier(end, self.raw)?);
+        }
+        let events = self.number("events")?;
+        self.add("events", events);
+        if let Some(duration) = self.duration()? {
+            self.add("duration", duration);
+        }
+        Ok((self.kind()?, lit(Side::Both as u8)))
+    }
+
+    fn events(&mut self) -> Result<(Expr, Expr)> {
+        let columns = self.columns;
+        let settings = &columns.source.settings;
+        let both = settings.columns.contains_key("caller") || (columns.has("caller") && !columns.has("subscriber"));
+        let [subscriber, counterpart, tower, counterpart_tower] =
+            CALLER_NAMES.map(|(caller, plain)| if both && columns.has(caller) { caller } else { plain });
+        let kind = self.kind()?;
+        let identifier = columns.identifier(subscriber, false)?;
+        let mut nobody = identifier.clone().is_null();
+        self.add("subscriber", identifier);
+        if both {
+            let callee = if columns.has(counterpart) { counterpart } else { "callee" };
+            nobody = nobody.and(columns.identifier(callee, false)?.is_null());
+            self.present.push("callee".into());
+        }
+        self.faults.push((nobody, Verdict::NoIdentifier));
+        self.optional_identifier("counterpart", counterpart, false)?;
+        self.optional_identifier("tower", tower, self.raw)?;
+        self.optional_identifier("counterpart_tower", counterpart_tower, self.raw)?;
+        if let Some(duration) = self.duration()? {
+            // An unanswered call comes as -1.
+            let duration = cast(duration, DataType::Float64);
+            self.add("duration", only_when(duration.clone().gt_eq(lit(0.0)), duration));
+        }
+        let is_traffic = kind.clone().not_eq(lit(OTHER_KIND));
+        let direction = match settings.direction {
+            _ if both => text(Direction::Out.name()),
+            Some(direction) => text(direction.name()),
+            None if columns.has("direction") => columns.coded("direction", &settings.directions)?,
+            None => {
+                self.add_absent("direction", ScalarValue::Utf8View(None));
+                return Ok((kind, lit(Side::Sender as u8)));
+            }
+        };
+        self.faults.push((direction.clone().is_null().and(is_traffic.clone()), Verdict::UnknownDirection));
+        let incoming = (direction.clone().eq(text(Direction::In.name())), Side::Receiver as u8);
+        self.add("direction", only_when(is_traffic, direction));
+        Ok((kind, if both { lit(Side::Both as u8) } else { first_code(vec![incoming], Side::Sender as u8) }))
+    }
+
+    fn trips(&mut self) -> Result<(Expr, Expr)> {
+        self.required_identifier("unit")?;
+        let by_coordinates = TRIP_COORDINATES.iter().any(|name| self.columns.has(name));
+        for name in TRIP_COORDINATES {
+            if by_coordinates {
+                let degrees = self.number(name)?;
+                self.add(name, cast(degrees, DataType::Float64));
+            } else {
+                self.add_absent(name, ScalarValue::Float64(None));
+            }
+        }
+        for name in ["origin", "destination"] {
+            match by_coordinates {
+                true => self.optional_identifier(name, name, false)?,
+                false => self.add(name, self.columns.identifier(name, false)?),
+            }
+        }
+        Ok((lit(OTHER_KIND), lit(Side::Sender as u8)))
+    }
+
+    fn activity(&mut self) -> Result<(Expr, Expr)> {
+        self.required_identifier("place")?;
+        // Text such as `<30` is a suppressed count: missing, but no fault.
+        let count = cast(self.columns.number("count")?.value, DataType::Float64);
+        self.faults.push((count.clone().lt(lit(0.0)), Verdict::NegativeCount));
+        self.add("count", count);
+        for subgroup in &self.columns.source.subgroups {
+            self.add(subgroup, self.columns.identifier(subgroup, false)?);
+        }
+        Ok((lit(OTHER_KIND), lit(Side::Sender as u8)))
+    }
+}
+
+pub(super) fn text(word: &str) -> Expr {
+    lit(ScalarValue::Utf8View(Some(word.to_owned())))
+}
+
+pub(super) fn only_when(holds: Expr, value: Expr) -> Expr {
+    Expr::Case(Case::new(None, vec![(holds.into(), value.into())], None))
+}
+
+/// The code of the first condition that holds.
+fn first_code(conditions: Vec<(Expr, u8)>, otherwise: u8) -> Expr {
+    if conditions.is_empty() {
+        return lit(otherwise);
+    }
+    let arms = conditions.into_iter().map(|(holds, code)| (holds.into(), lit(code).into()));
+    Expr::Case(Case::new(None, arms.collect(), Some(lit(otherwise).into())))
+}

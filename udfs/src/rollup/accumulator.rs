@@ -1,0 +1,225 @@
+//! Adds batches of rows into [`Counts`]. Calendar work is done once per run of rows that share a time.
+
+use std::ops::Range;
+
+use chrono::{Datelike, NaiveTime};
+use datafusion::arrow::array::{Array, ArrayRef, AsArray};
+use datafusion::arrow::compute::cast;
+use datafusion::arrow::datatypes::{DataType, Float64Type, Int32Type, TimestampMicrosecondType};
+use datafusion::common::cast::{as_large_binary_array, as_primitive_array, as_uint8_array, as_uint32_array};
+use datafusion::common::{Result, ScalarValue, exec_datafusion_err, exec_err};
+use datafusion::logical_expr::Accumulator;
+
+use super::counts::{Counts, MINUTES, cell, grown};
+use super::towers::ViewCache;
+use super::{OTHER_KIND, Rollup, Settings, Side, Verdict};
+
+const MICROS_PER_MINUTE: i64 = 60_000_000;
+/// File numbers index an array.
+const MAX_FILES: u32 = 1 << 24;
+
+pub(super) struct RollupAccumulator {
+    settings: Settings,
+    /// The accepted times, in microseconds.
+    span: Range<i64>,
+    /// By day of the month: the first day of its stretch.
+    stretch_of_day: Vec<u8>,
+    /// By minute of the day: the first minute of its slot.
+    slot_of_minute: Vec<usize>,
+    counts: Counts,
+    caches: [ViewCache; 2],
+    rows: Rows,
+}
+
+/// A batch in the types that the inner loop wants. Kept between batches for its allocations.
+#[derive(Default)]
+struct Rows {
+    towers: Vec<u32>,
+    others: Vec<u32>,
+    events: Vec<f64>,
+    seconds: Vec<f64>,
+}
+
+/// What consecutive rows share.
+#[derive(Clone, Copy, PartialEq)]
+struct Run {
+    time: i64,
+    file: u32,
+    verdict: u8,
+    kind: u8,
+    side: u8,
+}
+
+impl std::fmt::Debug for RollupAccumulator {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "RollupAccumulator({})", self.settings)
+    }
+}
+
+impl RollupAccumulator {
+    pub fn new(settings: Settings) -> Self {
+        let start = settings.first_day.and_time(NaiveTime::MIN).and_utc().timestamp_micros();
+        let days = i64::from(settings.last_day.day()) - i64::from(settings.first_day.day()) + 1;
+        let latest_cut = |cuts: &[u16], floor: u16, at: u16| {
+            cuts.iter().copied().filter(|&cut| cut <= at).fold(floor, u16::max)
+        };
+        Self {
+            span: start..start + days * MINUTES as i64 * MICROS_PER_MINUTE,
+            stretch_of_day: (0..32).map(|day| latest_cut(&settings.cut_days, 1, day) as u8).collect(),
+            slot_of_minute: (0..MINUTES as u16)
+                .map(|minute| latest_cut(&settings.cut_minutes, minute - minute % 60, minute).into())
+                .collect(),
+            settings,
+            counts: Counts::default(),
+            caches: Default::default(),
+            rows: Rows::default(),
+        }
+    }
+
+    fn add_run(&mut self, run: Run, rows: Range<usize>) -> Result<()> {
+        if !self.span.contains(&run.time) {
+            return Ok(());
+        }
+        if run.file >= MAX_FILES || usize::from(run.verdict) >= Verdict::ALL.len() || run.kind > OTHER_KIND {
+            return exec_err!("cellstat_traffic_rollup was given a file, verdict or kind out of range");
+        }
+        let Counts { towers, days, slots, pairs, minutes, files, bytes } = &mut self.counts;
+        let tally = &mut grown(files, run.file as usize + 1, bytes)[run.file as usize];
+        if run.verdict != Verdict::Used as u8 {
+            tally[usize::from(run.verdict)] += rows.len() as f64;
+            return Ok(());
+        }
+        let elapsed = ((run.time - self.span.start) / MICROS_PER_MINUTE) as usize;
+        let (day, minute) = ((self.settings.first_day.day() as usize + elapsed / MINUTES) as u8, elapsed % MINUTES);
+        let stretch = cell(run.kind, self.stretch_of_day[usize::from(day)]);
+        let count = towers.names.len();
+        let by_day = &mut grown(&mut days[cell(run.kind, day)], count, bytes)[..count];
+        let slots = grown(&mut slots[stretch], MINUTES, bytes);
+        let by_slot = &mut grown(&mut slots[self.slot_of_minute[minute]], count, bytes)[..count];
+        let by_sender = &mut grown(&mut pairs[stretch], count, bytes)[..count];
+
+        let Rows { towers, others, events, seconds } = &self.rows;
+        let ends = towers[rows.clone()].iter().zip(&others[rows.clone()]);
+        let amounts = events[rows.clone()].iter().zip(&seconds[rows.clone()]);
+        let (needs_tower, mut faulty, mut total) = (self.settings.needs_tower, 0, 0.0);
+        for ((&tower, &other), (&events, &seconds)) in ends.zip(amounts) {
+            if !(0.0..f64::INFINITY).contains(&events) || (tower | other == 0 && needs_tower) {
+                tally[fault(events) as usize] += 1.0;
+                faulty += 1;
+                continue;
+            }
+            total += events;
+            let mut credit = |tower: u32, at: usize| {
+                for sums in [&mut by_day[tower as usize], &mut by_slot[tower as usize]] {
+                    sums[at] += events;
+                    sums[at + 1] += seconds;
+                }
+            };
+            if run.side == Side::Receiver as u8 {
+                credit(tower, 2);
+                continue;
+            }
+            credit(tower, 0);
+            if run.side == Side::Both as u8 {
+                credit(other, 2);
+            }
+            by_sender[tower as usize].add(other, events, count, bytes);
+        }
+        let used = (rows.len() - faulty) as f64;
+        tally[Verdict::Used as usize] += used;
+        let coverage = &mut grown(&mut minutes[cell(run.kind, day)], MINUTES, bytes)[minute];
+        *coverage = [coverage[0] + used, coverage[1] + total];
+        Ok(())
+    }
+}
+
+#[cold]
+fn fault(events: f64) -> Verdict {
+    match events {
+        ..0.0 => Verdict::NegativeCount,
+        _ if events.is_finite() => Verdict::NoTower,
+        _ => Verdict::NoCount,
+    }
+}
+
+/// Nulls arrive at `clean` as NaN.
+fn amounts(column: &ArrayRef, out: &mut Vec<f64>, clean: impl Fn(f64) -> f64) -> Result<()> {
+    out.clear();
+    if column.logical_null_count() == column.len() {
+        out.resize(column.len(), clean(f64::NAN));
+        return Ok(());
+    }
+    let column = if column.data_type() == &DataType::Int32 { column.clone() } else { cast(column, &DataType::Float64)? };
+    match column.as_primitive_opt::<Int32Type>() {
+        Some(whole) => out.extend(whole.values().iter().map(|&amount| clean(amount.into()))),
+        None => out.extend(column.as_primitive::<Float64Type>().values().iter().map(|&amount| clean(amount))),
+    }
+    if let Some(nulls) = column.nulls().filter(|nulls| nulls.null_count() > 0) {
+        (!nulls.inner()).set_indices().for_each(|row| out[row] = clean(f64::NAN));
+    }
+    Ok(())
+}
+
+/// Without an early exit, so that it vectorises.
+fn constant<T: Copy + PartialEq>(values: &[T]) -> bool {
+    values.first() == values.last() && values.iter().fold(true, |same, &value| same & (value == values[0]))
+}
+
+impl Accumulator for RollupAccumulator {
+    fn update_batch(&mut self, values: &[ArrayRef]) -> Result<()> {
+        let [_, file, time, verdict, kind, side, tower, other, events, seconds] = values else {
+            return exec_err!("cellstat_traffic_rollup takes ten arguments");
+        };
+        self.counts.towers.of_column(tower, &mut self.caches[0], &mut self.rows.towers)?;
+        self.counts.towers.of_column(other, &mut self.caches[1], &mut self.rows.others)?;
+        amounts(events, &mut self.rows.events, |events| events)?;
+        amounts(seconds, &mut self.rows.seconds, |s| if s > 0.0 && s < f64::INFINITY { s } else { 0.0 })?;
+
+        let time = as_primitive_array::<TimestampMicrosecondType>(time)?;
+        let times = match time.null_count() {
+            0 => time.values().clone(),
+            _ => time.iter().map(|time| time.unwrap_or(i64::MIN)).collect(),
+        };
+        let (times, files) = (&times[..], &as_uint32_array(file)?.values()[..]);
+        let verdicts = &as_uint8_array(verdict)?.values()[..];
+        let (kinds, sides) = (&as_uint8_array(kind)?.values()[..], &as_uint8_array(side)?.values()[..]);
+        let run_at = |row: usize| Run {
+            time: times[row],
+            file: files[row],
+            verdict: verdicts[row],
+            kind: kinds[row],
+            side: sides[row],
+        };
+        let one_run = constant(times) && constant(files) && [verdicts, kinds, sides].into_iter().all(constant);
+        let mut start = 0;
+        while start < times.len() {
+            let run = run_at(start);
+            let change = if one_run { None } else { (start + 1..times.len()).find(|&row| run_at(row) != run) };
+            let end = change.unwrap_or(times.len());
+            self.add_run(run, start..end)?;
+            start = end;
+        }
+        Ok(())
+    }
+
+    fn merge_batch(&mut self, states: &[ArrayRef]) -> Result<()> {
+        for bytes in as_large_binary_array(&states[0])?.iter().flatten() {
+            let merged = Rollup::from_bytes(bytes).and_then(|rollup| self.counts.absorb(&rollup));
+            merged.ok_or_else(|| exec_datafusion_err!("a partial rollup comes from another version of cellstat"))?;
+        }
+        Ok(())
+    }
+
+    fn state(&mut self) -> Result<Vec<ScalarValue>> {
+        Ok(vec![self.evaluate()?])
+    }
+
+    fn evaluate(&mut self) -> Result<ScalarValue> {
+        self.caches = Default::default();
+        Ok(ScalarValue::LargeBinary(Some(std::mem::take(&mut self.counts).into_rollup().to_bytes())))
+    }
+
+    fn size(&self) -> usize {
+        size_of_val(self) + self.counts.bytes + self.counts.towers.bytes()
+    }
+}
