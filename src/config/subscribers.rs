@@ -19,3 +19,9 @@ pub struct SqlCovariate {}
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
 pub struct Privacy {}
+
+impl ActivityWeek {
+    pub fn subgroup_columns(&self) -> Vec<String> {
+        Vec::new()
+    }
+}

@@ -60,10 +60,7 @@ impl Engine {
         };
         let runtime = session::runtime(spill.as_ref())?.with_memory_pool(memory::pool(options.memory_limit));
         let settings = session::settings(pool_bytes(options.memory_limit));
-        let crate::config::time::Calendar { work, early_peak, late_peak, night, weekend } = &config.calendar;
-        let calendar = cellstat_udfs::Calendar::new(work, early_peak, late_peak, night, weekend);
-        let calendar = calendar.map_err(|error| crate::error::UsageError(format!("in [calendar]: {error}")))?;
-        let calendar = calendar.with_zone(config.timezone.0);
+        let calendar = config.calendar.checked()?.with_zone(config.timezone.0);
         let watch = Arc::new(Watch::default());
         let template = session::with_functions(settings, runtime.build_arc()?, &calendar);
         let (lake, cluster) = match &options.cluster {

@@ -14,7 +14,7 @@ use itertools::Itertools;
 
 use super::Source;
 use super::footer::Layout;
-use crate::config::lake::{Code, Coded};
+use crate::config::lake::{Code, Coded, code_list};
 use crate::config::source::Column;
 use crate::error::{bail_usage, nearest};
 
@@ -93,6 +93,7 @@ impl Columns<'_> {
 
     /// SQL folds unquoted names to lower case, so those are offered too and then put back.
     fn parse(&self, sql: &str) -> Result<Expr> {
+        crate::input::check_sql(sql)?;
         let fields = self.schema.fields().iter().map(|field| field.as_ref().clone());
         let folded = fields.clone().map(|field| field.clone().with_name(field.name().to_lowercase()));
         let offered: Vec<_> = fields.chain(folded).unique_by(|field| field.name().clone()).collect();
@@ -180,12 +181,6 @@ impl Columns<'_> {
         if data_type == DataType::Boolean {
             value = cast(value, DataType::Utf8);
         }
-        let taken = |word: &str| listed.values().flatten().any(|code| code.to_string().eq_ignore_ascii_case(word));
-        let mut lists = T::ALL.iter().map(|meaning| {
-            let theirs = listed.get(meaning).into_iter().flatten().map(ToString::to_string);
-            let usual = meaning.spellings().iter().filter(|word| !taken(word)).map(ToString::to_string);
-            format!("{}={}", meaning.name(), theirs.chain(usual).join(","))
-        });
-        self.call("cellstat_code", vec![value, lit(lists.join(";"))])
+        self.call("cellstat_code", vec![value, lit(code_list(listed))])
     }
 }

@@ -89,10 +89,9 @@ impl Source {
     pub async fn days_from_rows(&self, engine: &Engine, names: &[String]) -> Result<Vec<RowsByDay>> {
         let rows = self.rows(engine, names)?.for_rollup()?;
         let query = super::query(engine, include_str!("../../sql/file_days.sql"), rows).await?;
-        let total = names.iter().map(|name| self.row_count(name)).sum();
         let mut files = vec![RowsByDay::default(); names.len()];
         let number = |day: NaiveDate| i64::from(day.to_epoch_days());
-        for batch in engine.collect(query, &format!("{}: dates", self.key), total).await? {
+        for batch in self.collect(engine, query, names, &format!("{}: dates", self.key)).await? {
             let numbers = batch.column(0).as_primitive::<UInt32Type>().values();
             let [days, counts] = [1, 2].map(|column| batch.column(column).as_primitive::<Int64Type>());
             for ((&file, day), &count) in numbers.iter().zip(days).zip(counts.values()) {

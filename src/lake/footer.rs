@@ -169,7 +169,7 @@ fn parse(footer: &[u8]) -> datafusion::parquet::errors::Result<Parsed> {
 }
 
 /// Hive's `key=value` folders. A column inside the file wins over a folder of its name.
-fn folder_columns(name: &str, schema: &Schema) -> Vec<(String, Option<String>)> {
+pub fn folder_columns(name: &str, schema: &Schema) -> Vec<(String, Option<String>)> {
     let mut columns: Vec<(String, Option<String>)> = Vec::new();
     for folder in name.split('/').rev().skip(1).filter(|folder| folder.contains('=')) {
         // Hive escapes with percent signs, but a plus sign and an ampersand stand for themselves.

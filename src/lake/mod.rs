@@ -15,7 +15,8 @@ use chrono_tz::Tz;
 use foldhash::HashMap;
 
 pub use self::days::{DayRange, RowsByDay, month_of};
-pub use self::fault::{Corrupt, blame};
+pub use self::fault::Corrupt;
+pub use self::footer::folder_columns;
 pub use self::rows::{Rows, one_row_per_party, query};
 pub use self::shape::Table;
 pub use self::sql_tables::{is_table, register};

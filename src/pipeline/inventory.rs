@@ -7,7 +7,7 @@ use itertools::Itertools;
 
 use super::Synced;
 use crate::engine::Engine;
-use crate::lake::{Corrupt, Source, blame};
+use crate::lake::{Corrupt, Source};
 use crate::state::{FileRecord, Manifest, SourceRecord};
 
 /// Files per query when dates have to be read from the rows.
@@ -57,7 +57,7 @@ pub(super) async fn take(engine: &Engine, manifest: &mut Manifest, synced: &mut 
     for chunk in undated.chunks(FILES_PER_QUERY) {
         let mut names = chunk.to_vec();
         while !names.is_empty() {
-            match blame(source, &names, async |names| source.days_from_rows(engine, names).await).await {
+            match source.days_from_rows(engine, &names).await {
                 Ok(days) => names.drain(..).zip(days).for_each(|(name, rows)| file_record(manifest, source, &name).rows = rows),
                 Err(failure) => {
                     let skipped = skip_or_fail(manifest, source, failure)?;

@@ -11,7 +11,7 @@ use datafusion::scalar::ScalarValue;
 use itertools::Itertools;
 
 use super::{Job, Synced, Window, inventory, located};
-use crate::lake::{self, DayRange, Source, Table, blame, month_of};
+use crate::lake::{self, DayRange, Source, Table, month_of};
 use crate::progress::grouped;
 use crate::state::{Folded, Month, Portion, SourceRecord, State};
 
@@ -150,8 +150,7 @@ async fn fold(job: &Job<'_>, state: &mut State, synced: &mut Synced, settings: &
     let record = &state.manifest.sources[&source.key];
     let label = format!("{} {}", source.key, month.format("%Y-%m"));
     let has_other_days = names.iter().any(|name| record.files[name].rows.rows_in(days) < source.row_count(name));
-    let scan = async |names: &[String]| scan(job, source, names, settings, has_other_days, &label).await;
-    let (mut rollup, columns) = blame(source, names, scan).await?;
+    let (mut rollup, columns) = scan(job, source, names, settings, has_other_days, &label).await?;
 
     let tallies: BTreeMap<_, _> = std::mem::take(&mut rollup.files).iter().flat_map(|series| series.entries()).collect();
     let mut files = BTreeMap::new();
@@ -191,8 +190,7 @@ async fn scan(job: &Job<'_>, source: &Source, names: &[String], settings: &Setti
     let columns = rows.present.clone();
     let query = lake::query(job.engine, include_str!("../../sql/traffic_rollup.sql"), rows.for_rollup()?).await?;
     let query = query.with_param_values(vec![("settings", ScalarValue::Utf8View(Some(settings.to_string())))])?;
-    let total = names.iter().map(|name| source.row_count(name)).sum();
-    let batches = job.engine.collect(query, label, total).await?;
+    let batches = source.collect(job.engine, query, names, label).await?;
     let bytes = batches.iter().find_map(|batch| batch.column(0).as_binary_opt::<i64>()?.iter().next()?);
     Ok((located::decode(bytes.context("the rollup query returned nothing")?)?, columns))
 }

@@ -67,3 +67,7 @@ pub async fn user_covariates(
 ) -> Result<Derived> {
     Ok(Derived::default())
 }
+
+pub fn disclosure_mask(_: &Config, _: &Geography, _: &[(NaiveDate, Tables)]) -> Result<Vec<bool>> {
+    Ok(Vec::new())
+}

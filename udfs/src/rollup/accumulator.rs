@@ -60,9 +60,8 @@ impl RollupAccumulator {
     pub fn new(settings: Settings) -> Self {
         let start = settings.first_day.and_time(NaiveTime::MIN).and_utc().timestamp_micros();
         let days = i64::from(settings.last_day.day()) - i64::from(settings.first_day.day()) + 1;
-        let latest_cut = |cuts: &[u16], floor: u16, at: u16| {
-            cuts.iter().copied().filter(|&cut| cut <= at).fold(floor, u16::max)
-        };
+        let latest_cut =
+            |cuts: &[u16], floor: u16, at: u16| cuts.iter().copied().filter(|&cut| cut <= at).fold(floor, u16::max);
         Self {
             span: start..start + days * MINUTES as i64 * MICROS_PER_MINUTE,
             stretch_of_day: (0..32).map(|day| latest_cut(&settings.cut_days, 1, day) as u8).collect(),
@@ -149,7 +148,8 @@ fn amounts(column: &ArrayRef, out: &mut Vec<f64>, clean: impl Fn(f64) -> f64) ->
         out.resize(column.len(), clean(f64::NAN));
         return Ok(());
     }
-    let column = if column.data_type() == &DataType::Int32 { column.clone() } else { cast(column, &DataType::Float64)? };
+    let column =
+        if column.data_type() == &DataType::Int32 { column.clone() } else { cast(column, &DataType::Float64)? };
     match column.as_primitive_opt::<Int32Type>() {
         Some(whole) => out.extend(whole.values().iter().map(|&amount| clean(amount.into()))),
         None => out.extend(column.as_primitive::<Float64Type>().values().iter().map(|&amount| clean(amount))),
