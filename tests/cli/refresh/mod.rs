@@ -1,1 +1,10 @@
-//! refresh
+//! `refresh` and `check` on traffic lakes.
+
+mod check;
+mod covariates;
+mod crashes;
+mod errors;
+mod fixture;
+mod incremental;
+mod lake_inputs;
+mod reference;

@@ -1,0 +1,153 @@
+//! An incremental refresh reads what changed, and equals a full one.
+
+use chrono::TimeDelta;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::fixture::*;
+use crate::support::Project;
+
+fn three_months(settings: &str) -> Project {
+    let project = project(settings);
+    for month in 1..=3 {
+        for day in [10, 20] {
+            write(&project, &format!("voice/{month}-{day}.parquet"), &[row(&format!("2013-0{month}-{day} 10:00"), 1, 2, month)]);
+        }
+    }
+    project
+}
+
+fn random_settings(random: &mut ChaCha8Rng) -> String {
+    let mut pick = |options: &[&'static str]| options[random.random_range(0..options.len())];
+    [
+        pick(&["", "", "timezone = 'Asia/Kolkata'"]),
+        pick(&["", "[window]\nfrom = '2013-01-20'", "[window]\nto = '2013-03-05'", "[window]\nlast = '30 days'"]),
+        pick(&["", "[calendar]\nwork = '08:30-12:00'", "[calendar]\nweekend = ['mon']"]),
+        VOICE,
+        "times_are_utc = true",
+        pick(&["", "", "filter = 'events > 1'"]),
+        pick(&["", "drop_repeats = true"]),
+    ]
+    .join("\n")
+}
+
+#[test]
+fn random_changes_always_equal_a_full_rebuild() {
+    let steps = std::env::var("CELLSTAT_PROPERTY_STEPS").map_or(16, |steps| steps.parse().unwrap());
+    let mut random = ChaCha8Rng::seed_from_u64(3);
+    let mut settings = VOICE.to_owned();
+    let project = project(&settings);
+    write(&project, "voice/always.parquet", &[row("2013-02-25 10:00", 1, 2, 5)]);
+    for step in 0..steps {
+        for _ in 0..random.random_range(1..4) {
+            let file = format!("voice/{}.parquet", random.random_range(0..8));
+            match random.random_range(0..10) {
+                0 | 1 => drop(std::fs::remove_file(project.path(&file))),
+                2 => drop(std::fs::copy(project.path("voice/always.parquet"), project.path(&file)).unwrap()),
+                3 | 4 => settings = random_settings(&mut random),
+                5 => {
+                    let moved = format!("2013-02-{}", random.random_range(10..28));
+                    let rest = "2,0.75,0.25,\n3,1.25,0.5,\n4,1.75,0.75,\n";
+                    project.write("towers.csv", format!("tower,lon,lat,valid_from\n1,0.25,0.5,2012-01-01\n1,1.1,0.1,{moved}\n{rest}"));
+                }
+                _ => {
+                    let start = at("2013-01-01 00:00") + TimeDelta::days(random.random_range(0..70));
+                    let minutes = [60, 60 * 24 * 25][random.random_range(0..2)];
+                    let rows = (0..20).map(|_| {
+                        let time = start + TimeDelta::minutes(random.random_range(0..minutes));
+                        Traffic(time, random.random_range(1..5), random.random_range(0..5), random.random_range(0..5), 30)
+                    });
+                    write(&project, &file, &rows.collect::<Vec<_>>());
+                }
+            }
+        }
+        configure(&project, &format!("state = 'fresh-state'\noutput = 'fresh'\n{settings}"));
+        project.succeeds(&["refresh", "--full"]);
+        configure(&project, &settings);
+        refresh(&project);
+        for table in ["tower_covariates.csv", "area_covariates.csv"] {
+            assert_eq!(project.read(&format!("out/{table}")), project.read(&format!("fresh/{table}")), "step {step}");
+        }
+        assert_eq!(project.json("out/run.json")["quality"], project.json("fresh/run.json")["quality"], "step {step}");
+    }
+}
+
+#[test]
+fn only_changed_months_are_read_and_superseded_rollups_go() {
+    let project = three_months(VOICE);
+    assert_eq!(refresh(&project), 6);
+    assert_eq!(refresh(&project), 0);
+
+    write(&project, "voice/late.parquet", &[row("2013-01-05 10:00", 1, 2, 100)]);
+    assert_eq!((refresh(&project), value(&project, "1", "og_calls")), (1, Some(112.0)));
+    write(&project, "voice/2-10.parquet", &[row("2013-02-10 10:00", 1, 2, 7)]);
+    assert_eq!((refresh(&project), value(&project, "1", "og_calls")), (2, Some(117.0)));
+    std::fs::remove_file(project.path("voice/3-10.parquet")).unwrap();
+    assert_eq!((refresh(&project), value(&project, "1", "og_calls")), (1, Some(114.0)));
+    assert_eq!(snapshot(&project, "state/rollups").len(), 3);
+}
+
+#[test]
+fn settings_rebuild_only_what_depends_on_them() {
+    let project = three_months(VOICE);
+    refresh(&project);
+    let with = |settings: &str| {
+        configure(&project, &format!("{settings}\n{VOICE}"));
+        (refresh(&project), value(&project, "1", "og_calls").unwrap())
+    };
+    assert_eq!(with("[calendar]\nwork = '11:00-12:00'\nweekend = ['thu']"), (0, 12.0));
+    assert_eq!(value(&project, "1", "og_calls_work_ratio"), Some(0.0));
+    assert_eq!(with("[window]\nlast = '2 months'"), (0, 10.0));
+    assert_eq!(with("[window]\nfrom = 2013-01-15"), (1, 11.0));
+    assert_eq!(with(""), (1, 12.0));
+    assert_eq!(with("timezone = 'Asia/Tokyo'"), (6, 12.0));
+}
+
+#[test]
+fn retention_keeps_rollups_and_never_gives_them_up_silently() {
+    let keeping = format!("{VOICE}keep_removed = true\n");
+    let project = three_months(&keeping);
+    refresh(&project);
+    for file in ["1-10", "1-20", "2-10"] {
+        std::fs::remove_file(project.path(&format!("voice/{file}.parquet"))).unwrap();
+    }
+    write(&project, "voice/late.parquet", &[row("2013-01-05 10:00", 1, 2, 100)]);
+    assert_eq!((refresh(&project), value(&project, "1", "og_calls")), (1, Some(112.0)));
+    project.succeeds(&["refresh", "--full"]);
+    assert_eq!(value(&project, "1", "og_calls"), Some(112.0));
+
+    write(&project, "voice/2-20.parquet", &[row("2013-02-20 10:00", 1, 2, 50)]);
+    assert!(project.succeeds(&["refresh"]).stderr.contains("2013-02 cannot be rebuilt"));
+    assert_eq!(value(&project, "1", "og_calls"), Some(112.0));
+    for change in ["timezone = 'Asia/Tokyo'", "[window]\nfrom = '2013-01-15'"] {
+        configure(&project, &format!("{change}\n{keeping}"));
+        project.fails(&["refresh"], 1, &["keep_removed = false"]);
+    }
+    configure(&project, VOICE);
+    refresh(&project);
+    assert_eq!(value(&project, "1", "og_calls"), Some(156.0));
+}
+
+#[test]
+fn an_interrupted_first_build_resumes_from_its_last_month() {
+    let project = three_months(VOICE);
+    damage_rows(&project, "voice/3-20.parquet");
+    project.fails(&["refresh"], 1, &["3-20.parquet"]);
+    write(&project, "voice/3-20.parquet", &[row("2013-03-20 10:00", 1, 2, 3)]);
+    assert_eq!((refresh(&project), value(&project, "1", "og_calls")), (2, Some(12.0)));
+}
+
+#[test]
+fn damaged_or_later_state_is_refused_with_its_remedy() {
+    let project = three_months(VOICE);
+    refresh(&project);
+    let part = snapshot(&project, "state/rollups").into_keys().next().unwrap();
+    project.write(&format!("state/rollups/{part}"), "junk");
+    project.fails(&["refresh"], 1, &[&part, "--full"]);
+    project.write("state/manifest.json", "{");
+    project.fails(&["refresh"], 1, &["manifest.json", "--full"]);
+    project.succeeds(&["refresh", "--full"]);
+    assert_eq!(value(&project, "1", "og_calls"), Some(12.0));
+    project.write("state/manifest.json", r#"{"format_version": 2}"#);
+    project.fails(&["refresh", "--full"], 1, &["format version 2"]);
+}
