@@ -89,13 +89,13 @@ impl Coded for Direction {
 
 /// The operator's codes and the usual spellings, as `cellstat_code` takes them: `call=1,call,voice;sms=…`.
 pub fn code_list<T: Coded>(listed: &BTreeMap<T, Vec<Code>>) -> String {
-        let taken = |word: &str| listed.values().flatten().any(|code| code.to_string().eq_ignore_ascii_case(word));
-        let mut lists = T::ALL.iter().map(|meaning| {
-            let theirs = listed.get(meaning).into_iter().flatten().map(ToString::to_string);
-            let usual = meaning.spellings().iter().filter(|word| !taken(word)).map(ToString::to_string);
-            format!("{}={}", meaning.name(), theirs.chain(usual).join(","))
-        });
-lists.join(";")
+    let taken = |word: &str| listed.values().flatten().any(|code| code.to_string().eq_ignore_ascii_case(word));
+    let mut lists = T::ALL.iter().map(|meaning| {
+        let theirs = listed.get(meaning).into_iter().flatten().map(ToString::to_string);
+        let usual = meaning.spellings().iter().filter(|word| !taken(word)).map(ToString::to_string);
+        format!("{}={}", meaning.name(), theirs.chain(usual).join(","))
+    });
+    lists.join(";")
 }
 
 #[derive(Clone, Debug, Deserialize, Serialize)]

@@ -129,9 +129,11 @@ impl Columns<'_> {
         };
         let settings = &self.source.settings;
         let format = settings.time_format.as_deref().unwrap_or_default();
-        let local = |value, zone: &str, format: &str| self.call("cellstat_local_time", vec![value, lit(zone), lit(format)]);
+        let local =
+            |value, zone: &str, format: &str| self.call("cellstat_local_time", vec![value, lit(zone), lit(format)]);
         if settings.times_are_utc.unwrap_or(self.layout.utc_int96) {
-            let instant = cast(local(value, "UTC", format)?, DataType::Timestamp(TimeUnit::Microsecond, Some("UTC".into())));
+            let instant =
+                cast(local(value, "UTC", format)?, DataType::Timestamp(TimeUnit::Microsecond, Some("UTC".into())));
             local(instant, self.source.zone.name(), "")
         } else if data_type == LOCAL_TIME {
             Ok(value)
@@ -146,7 +148,8 @@ impl Columns<'_> {
             self.layout.folders.iter().find(|folder| keys.iter().any(|key| folder.eq_ignore_ascii_case(key))).map(ident)
         };
         let two_digits = |keys: &[&str]| Some(lpad(vec![folder(keys)?, lit(2i64), lit("0")]));
-        let in_parts = || Some(concat_ws(lit(""), vec![folder(&["year"])?, two_digits(&["month"])?, two_digits(&["day"])?]));
+        let in_parts =
+            || Some(concat_ws(lit(""), vec![folder(&["year"])?, two_digits(&["month"])?, two_digits(&["day"])?]));
         let date = in_parts().or_else(|| folder(&["date", "dt", "day"]))?;
         let digits = datafusion::functions::expr_fn::replace(date, lit("-"), lit(""));
         Some(concat_ws(lit(""), vec![digits, two_digits(&["hour", "hr"])?, lit("0000")]))

@@ -34,7 +34,13 @@ impl Source {
     }
 
     /// Runs a query over these files.
-    pub async fn collect(&self, engine: &Engine, query: DataFrame, names: &[String], label: &str) -> Result<Vec<RecordBatch>> {
+    pub async fn collect(
+        &self,
+        engine: &Engine,
+        query: DataFrame,
+        names: &[String],
+        label: &str,
+    ) -> Result<Vec<RecordBatch>> {
         match engine.collect(query, label, names.iter().map(|name| self.row_count(name)).sum()).await {
             Ok(batches) => Ok(batches),
             Err(failure) => Err(self.blame(names, failure).await),
@@ -66,7 +72,8 @@ impl Source {
 
     /// Arrow quotes the value that it could not convert, which may be a subscriber's number.
     fn redacted(&self, text: &str) -> String {
-        let is_about_a_value = ["cast", "pars", "overflow", "convert"].iter().any(|word| text.to_lowercase().contains(word));
+        let is_about_a_value =
+            ["cast", "pars", "overflow", "convert"].iter().any(|word| text.to_lowercase().contains(word));
         if !self.table.has_single_events() || !is_about_a_value || text.contains("time_format") {
             return text.to_owned();
         }

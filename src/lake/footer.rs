@@ -131,7 +131,8 @@ impl Source {
         };
         let mut days = RowsByDay::default();
         for group in metadata.row_groups().iter().filter(|group| group.num_rows() > 0) {
-            let column = group.columns().iter().find(|column| column.column_path().parts() == [time.name().as_str()])?;
+            let column =
+                group.columns().iter().find(|column| column.column_path().parts() == [time.name().as_str()])?;
             let Statistics::Int64(statistics) = column.statistics()? else { return None };
             let day = local_day(*statistics.min_opt()?)?;
             if local_day(*statistics.max_opt()?)? != day || statistics.null_count_opt()? > 0 {

@@ -40,7 +40,8 @@ impl Source {
         let mut groups: Vec<(&Layout, &String, Vec<ScanFile>)> = Vec::new();
         for (number, name) in (0..).zip(names) {
             let footer = &self.footers[name];
-            let file = ScanFile { number, meta: self.files[name].meta.clone(), folder_values: footer.folder_values.clone() };
+            let file =
+                ScanFile { number, meta: self.files[name].meta.clone(), folder_values: footer.folder_values.clone() };
             match groups.iter_mut().find(|group| *group.0 == *footer.layout) {
                 Some(group) => group.2.push(file),
                 None => groups.push((&footer.layout, name, vec![file])),
@@ -113,7 +114,8 @@ impl Rows {
             Table::Trips | Table::Activity => [nothing(), nothing(), lit(1), nothing()],
         };
         let codes = ["file", "verdict", "kind", "side"].map(|name| ident(format!("__{name}")).alias(name));
-        let amounts = [tower.alias("tower"), other.alias("other_tower"), events.alias("events"), seconds.alias("seconds")];
+        let amounts =
+            [tower.alias("tower"), other.alias("other_tower"), events.alias("events"), seconds.alias("seconds")];
         Ok(self.frame.select([&[ident("time")][..], &codes, &amounts].concat())?)
     }
 

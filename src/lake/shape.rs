@@ -77,7 +77,8 @@ impl Table {
 
     pub(super) fn check(self, settings: &LakeSource, subgroups: &[String]) -> Result<()> {
         let callers = CALLER_NAMES.iter().map(|names| names.0).filter(|_| self == Self::Events);
-        let known: Vec<_> = self.columns().iter().copied().chain(callers).chain(subgroups.iter().map(|s| &s[..])).collect();
+        let known: Vec<_> =
+            self.columns().iter().copied().chain(callers).chain(subgroups.iter().map(|s| &s[..])).collect();
         let place = format!("[[{}]] {}", self.name(), settings.path);
         if let Some(unknown) = settings.columns.keys().find(|ours| !known.contains(&ours.as_str())) {
             let guess = nearest(unknown, known.iter().copied()).unwrap_or_default();

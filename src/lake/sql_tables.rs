@@ -73,10 +73,16 @@ fn widened(frame: DataFrame) -> Result<DataFrame> {
 }
 
 impl Source {
-    async fn needed(&mut self, session: &SessionContext, manifest: &Manifest, condition: Option<&Expr>) -> Result<Vec<String>> {
+    async fn needed(
+        &mut self,
+        session: &SessionContext,
+        manifest: &Manifest,
+        condition: Option<&Expr>,
+    ) -> Result<Vec<String>> {
         let known = manifest.sources.get(&self.key).filter(|known| known.reading_settings == self.reading_settings());
         let recorded = |name: &str| known?.files.get(name).filter(|file| file.version == self.version(name));
-        let all: Vec<_> = self.files.iter().filter(|(_, file)| file.meta.size > 0).map(|(name, _)| name.clone()).collect();
+        let all: Vec<_> =
+            self.files.iter().filter(|(_, file)| file.meta.size > 0).map(|(name, _)| name.clone()).collect();
         let spans = all.iter().map(|name| recorded(name).and_then(|file| timed_span(&file.rows)));
         let mut names = may_match(session, condition, &all, spans.collect())?;
         // One file stays in any case, to give the table its types.
@@ -102,7 +108,12 @@ fn timed_span(rows: &super::RowsByDay) -> Option<DayRange> {
     rows.span().filter(|span| rows.untimed == 0 && span.0 > recorded.0 && span.1 < recorded.1)
 }
 
-fn may_match(session: &SessionContext, condition: Option<&Expr>, names: &[String], spans: Vec<Option<DayRange>>) -> Result<Vec<String>> {
+fn may_match(
+    session: &SessionContext,
+    condition: Option<&Expr>,
+    names: &[String],
+    spans: Vec<Option<DayRange>>,
+) -> Result<Vec<String>> {
     let Some(condition) = condition else { return Ok(names.to_vec()) };
     let schema = Arc::new(Schema::new(vec![Field::new("time", LOCAL_TIME, true)]));
     let condition = session.create_physical_expr(condition.clone(), &DFSchema::try_from(schema.clone())?)?;
@@ -130,7 +141,8 @@ fn condition_on_time(plan: &LogicalPlan, table: Table) -> Option<Expr> {
 fn nominal_schema(table: Table, config: &Config) -> SchemaRef {
     let subgroups = if table == Table::Activity { config.activity_week.subgroup_columns() } else { Vec::new() };
     let fields = table.columns().iter().copied().chain(subgroups.iter().map(String::as_str)).map(|name| {
-        let is_number = matches!(name, "events" | "duration" | "count") || name.ends_with("_lon") || name.ends_with("_lat");
+        let is_number =
+            matches!(name, "events" | "duration" | "count") || name.ends_with("_lon") || name.ends_with("_lat");
         let other = if is_number { DataType::Float64 } else { DataType::Utf8View };
         Field::new(name, if name == "time" { LOCAL_TIME } else { other }, true)
     });
@@ -151,11 +163,20 @@ impl TableProvider for Probe {
         TableType::Base
     }
 
-    fn supports_filters_pushdown(&self, filters: &[&Expr]) -> datafusion::common::Result<Vec<TableProviderFilterPushDown>> {
+    fn supports_filters_pushdown(
+        &self,
+        filters: &[&Expr],
+    ) -> datafusion::common::Result<Vec<TableProviderFilterPushDown>> {
         Ok(vec![TableProviderFilterPushDown::Inexact; filters.len()])
     }
 
-    async fn scan(&self, _: &dyn Session, _: Option<&Vec<usize>>, _: &[Expr], _: Option<usize>) -> datafusion::common::Result<Arc<dyn ExecutionPlan>> {
+    async fn scan(
+        &self,
+        _: &dyn Session,
+        _: Option<&Vec<usize>>,
+        _: &[Expr],
+        _: Option<usize>,
+    ) -> datafusion::common::Result<Arc<dyn ExecutionPlan>> {
         not_impl_err!("the lake could not be opened for this statement")
     }
 }

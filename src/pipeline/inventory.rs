@@ -58,7 +58,9 @@ pub(super) async fn take(engine: &Engine, manifest: &mut Manifest, synced: &mut 
         let mut names = chunk.to_vec();
         while !names.is_empty() {
             match source.days_from_rows(engine, &names).await {
-                Ok(days) => names.drain(..).zip(days).for_each(|(name, rows)| file_record(manifest, source, &name).rows = rows),
+                Ok(days) => {
+                    names.drain(..).zip(days).for_each(|(name, rows)| file_record(manifest, source, &name).rows = rows)
+                }
                 Err(failure) => {
                     let skipped = skip_or_fail(manifest, source, failure)?;
                     names.retain(|name| *name != skipped);

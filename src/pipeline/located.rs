@@ -48,12 +48,16 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Rollup> {
 /// The source's rollups in the window, oldest month first.
 pub(super) async fn load(state: &State, synced: &Synced, towers: &Towers) -> Result<Vec<Located>> {
     let record = &state.manifest.sources[&synced.source.key];
-    let parts: Vec<_> =
-        synced.months.keys().flat_map(|month| record.months[month].parts.iter().map(move |part| (*month, part))).collect();
+    let parts: Vec<_> = synced
+        .months
+        .keys()
+        .flat_map(|month| record.months[month].parts.iter().map(move |part| (*month, part)))
+        .collect();
     let mut located = Vec::new();
     for some in parts.chunks(rayon::current_num_threads()) {
         let bytes = futures::future::try_join_all(some.iter().map(|(_, part)| state.get(part))).await?;
-        let decoded = some.par_iter().zip(bytes).map(|((month, _), bytes)| Ok(Located::new(*month, decode(&bytes)?, towers)));
+        let decoded =
+            some.par_iter().zip(bytes).map(|((month, _), bytes)| Ok(Located::new(*month, decode(&bytes)?, towers)));
         located.extend(decoded.collect::<Result<Vec<_>>>()?);
     }
     Ok(located)

@@ -31,7 +31,15 @@ impl Record {
     }
 
     /// Stages `run.json`, and returns the summary.
-    pub fn stage(mut self, job: &Job<'_>, manifest: &Manifest, all: &[Synced], window: Window, quality: &Quality, outputs: &mut Outputs) -> Result<String> {
+    pub fn stage(
+        mut self,
+        job: &Job<'_>,
+        manifest: &Manifest,
+        all: &[Synced],
+        window: Window,
+        quality: &Quality,
+        outputs: &mut Outputs,
+    ) -> Result<String> {
         let mut read = Tally::default();
         for synced in all {
             let record = &manifest.sources[&synced.source.key];
@@ -59,7 +67,8 @@ impl Record {
             "quality": quality,
         });
         outputs.json("run.json", &run)?;
-        let areas = job.geography.areas.as_ref().map(|areas| format!(" and {} areas", grouped(areas.list.len() as u64)));
+        let areas =
+            job.geography.areas.as_ref().map(|areas| format!(" and {} areas", grouped(areas.list.len() as u64)));
         Ok(format!(
             "Read {} files with {} rows ({} set aside) in {seconds:.1} s. Covariates for {} towers{} are in {}",
             grouped(read.files),

@@ -24,13 +24,19 @@ const BYTES_PER_PACKED_PAIR: u64 = 3;
 
 type Portions = BTreeMap<String, Portion>;
 
-pub(super) async fn bring_up_to_date(job: &Job<'_>, state: &mut State, synced: &mut Synced, window: Window) -> Result<()> {
+pub(super) async fn bring_up_to_date(
+    job: &Job<'_>,
+    state: &mut State,
+    synced: &mut Synced,
+    window: Window,
+) -> Result<()> {
     let key = synced.source.key.clone();
     let record = state.manifest.sources.entry(key.clone()).or_default();
     synced.copies = inventory::copies(record);
     synced.months = wanted(record, synced, window);
     // Months outside the window stay as long as their files do, so that widening it reads nothing.
-    let alive: BTreeSet<_> = record.files.values().flat_map(|file| file.rows.days.keys().copied().map(month_of)).collect();
+    let alive: BTreeSet<_> =
+        record.files.values().flat_map(|file| file.rows.days.keys().copied().map(month_of)).collect();
     record.months.retain(|month, _| alive.contains(month));
 
     for (month, portions) in synced.months.clone() {
@@ -85,12 +91,21 @@ fn fingerprint(source: &Source, settings: &Settings) -> String {
 }
 
 /// The files to fold into the month, which is emptied first if it holds something that it should not.
-fn missing_files(record: &mut SourceRecord, synced: &mut Synced, month: NaiveDate, portions: &Portions, settings: &str) -> Result<Vec<String>> {
+fn missing_files(
+    record: &mut SourceRecord,
+    synced: &mut Synced,
+    month: NaiveDate,
+    portions: &Portions,
+    settings: &str,
+) -> Result<Vec<String>> {
     if let Some(stored) = record.months.get(&month) {
         let new: Vec<_> = portions.keys().filter(|name| !stored.files.contains_key(*name)).cloned().collect();
         let is_stale = |(name, folded): &(&String, &Folded)| portions.get(*name) != Some(&folded.portion);
         let can_add = !synced.source.drops_repeated_rows();
-        if stored.settings == settings && !stored.files.iter().any(|file| is_stale(&file)) && (can_add || new.is_empty()) {
+        if stored.settings == settings
+            && !stored.files.iter().any(|file| is_stale(&file))
+            && (can_add || new.is_empty())
+        {
             return Ok(new);
         }
         let removed = record.removed_from(stored);
@@ -116,7 +131,8 @@ fn missing_files(record: &mut SourceRecord, synced: &mut Synced, month: NaiveDat
 /// The most rows for one query. Unlimited when even a dense matrix of all pairs fits in memory.
 fn row_limit(job: &Job<'_>) -> u64 {
     let memory = job.engine.memory_limit().unwrap_or(DEFAULT_MEMORY);
-    let stretches = job.geography.towers.move_days().into_iter().counts_by(month_of).into_values().max().unwrap_or(0) + 1;
+    let stretches =
+        job.geography.towers.move_days().into_iter().counts_by(month_of).into_values().max().unwrap_or(0) + 1;
     let matrix = job.geography.towers.sites.len().pow(2) * size_of::<u32>() * stretches;
     // Each task and the final merge hold a matrix for calls and one for texts.
     if matrix * 2 * (job.engine.slots() + 1) <= memory { u64::MAX } else { (memory / BYTES_PER_SPARSE_PAIR) as u64 }
@@ -139,7 +155,13 @@ fn chunks(job: &Job<'_>, record: &SourceRecord, source: &Source, names: Vec<Stri
     chunks
 }
 
-async fn fold(job: &Job<'_>, state: &mut State, synced: &mut Synced, settings: &Settings, names: &[String]) -> Result<()> {
+async fn fold(
+    job: &Job<'_>,
+    state: &mut State,
+    synced: &mut Synced,
+    settings: &Settings,
+    names: &[String],
+) -> Result<()> {
     let start = Instant::now();
     let (days, month) = (DayRange(settings.first_day, settings.last_day), month_of(settings.first_day));
     if let Some(corrupt) = synced.source.read_footers(names).await?.pop() {
@@ -152,7 +174,8 @@ async fn fold(job: &Job<'_>, state: &mut State, synced: &mut Synced, settings: &
     let has_other_days = names.iter().any(|name| record.files[name].rows.rows_in(days) < source.row_count(name));
     let (mut rollup, columns) = scan(job, source, names, settings, has_other_days, &label).await?;
 
-    let tallies: BTreeMap<_, _> = std::mem::take(&mut rollup.files).iter().flat_map(|series| series.entries()).collect();
+    let tallies: BTreeMap<_, _> =
+        std::mem::take(&mut rollup.files).iter().flat_map(|series| series.entries()).collect();
     let mut files = BTreeMap::new();
     for (number, name) in (0..).zip(names) {
         let tally = tallies.get(&number).copied().unwrap_or_default();
@@ -164,7 +187,8 @@ async fn fold(job: &Job<'_>, state: &mut State, synced: &mut Synced, settings: &
     let mut parts = record.months[&month].parts.clone();
     if let Some(last) = parts.pop_if(|last| last.bytes / BYTES_PER_PACKED_PAIR < row_limit(job) / 4) {
         let earlier = located::decode(&state.get(&last).await?)?;
-        rollup = rollup::merge([earlier, rollup]).context("a stored rollup is damaged; run `cellstat refresh --full`")?;
+        rollup =
+            rollup::merge([earlier, rollup]).context("a stored rollup is damaged; run `cellstat refresh --full`")?;
     }
     parts.push(state.put(month, "rollup", rollup.to_bytes()).await?);
     let stored = state.manifest.sources.entry(source.key.clone()).or_default().months.entry(month).or_default();
@@ -178,7 +202,14 @@ async fn fold(job: &Job<'_>, state: &mut State, synced: &mut Synced, settings: &
     Ok(())
 }
 
-async fn scan(job: &Job<'_>, source: &Source, names: &[String], settings: &Settings, has_other_days: bool, label: &str) -> Result<(Rollup, BTreeSet<String>)> {
+async fn scan(
+    job: &Job<'_>,
+    source: &Source,
+    names: &[String],
+    settings: &Settings,
+    has_other_days: bool,
+    label: &str,
+) -> Result<(Rollup, BTreeSet<String>)> {
     let mut rows = source.raw_rows(job.engine, names)?;
     if has_other_days {
         // The rollup passes over other days anyway; saying so here lets Parquet skip their row groups.

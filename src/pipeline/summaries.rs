@@ -17,7 +17,13 @@ use crate::state::{Month, State, Summary};
 use crate::subscribers::{self, MonthRows, Tables};
 
 /// Returns the summaries of the window's months.
-pub(super) async fn bring_up_to_date(job: &Job<'_>, state: &mut State, table: Table, all: &mut [Synced], window: Window) -> Result<Vec<(NaiveDate, Tables)>> {
+pub(super) async fn bring_up_to_date(
+    job: &Job<'_>,
+    state: &mut State,
+    table: Table,
+    all: &mut [Synced],
+    window: Window,
+) -> Result<Vec<(NaiveDate, Tables)>> {
     let mut sources: Vec<_> = all.iter_mut().filter(|synced| synced.source.table == table).collect();
     let settings = digest(subscribers::settings(table.name(), job.config, job.geography)?);
     let records = || sources.iter().map(|synced| &state.manifest.sources[&synced.source.key]);
@@ -57,7 +63,8 @@ pub(super) async fn bring_up_to_date(job: &Job<'_>, state: &mut State, table: Ta
                 let is_absent = |name: &&str| parts.iter().all(|rows| !rows.present.contains(*name));
                 let absent = table.columns().iter().copied().filter(is_absent).collect();
                 let rows = MonthRows { month, rows: one_row_per_party(parts)?, row_count, absent };
-                let made = subscribers::roll_up_month(table.name(), job.engine, job.config, job.geography, rows).await?;
+                let made =
+                    subscribers::roll_up_month(table.name(), job.engine, job.config, job.geography, rows).await?;
                 let mut tables = BTreeMap::new();
                 for (name, batch) in made {
                     tables.insert(name, state.put(month, "parquet", parquet::encode(&batch)?).await?);

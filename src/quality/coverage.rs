@@ -64,14 +64,21 @@ pub(super) fn judge(config: &Config, synced: &Synced, findings: &mut Findings) -
     Coverage { first_day: Some(first.date()), last_day: Some(last.date()), missing_hours, days }
 }
 
-fn judge_gaps(config: &Config, days: &mut [Day], span: std::ops::RangeInclusive<NaiveDateTime>, findings: &mut Findings) -> u64 {
+fn judge_gaps(
+    config: &Config,
+    days: &mut [Day],
+    span: std::ops::RangeInclusive<NaiveDateTime>,
+    findings: &mut Findings,
+) -> u64 {
     let (mut expected, mut missing) = (0u64, 0);
     let mut gaps: Vec<[NaiveDateTime; 2]> = Vec::new();
     let mut in_gap = false;
     for day in days {
         let hours = (0..24).filter_map(|hour| day.day.and_hms_opt(hour, 0, 0));
         // The hour that daylight saving skips is not missing.
-        for hour in hours.filter(|hour| span.contains(hour) && config.timezone.0.from_local_datetime(hour).earliest().is_some()) {
+        for hour in
+            hours.filter(|hour| span.contains(hour) && config.timezone.0.from_local_datetime(hour).earliest().is_some())
+        {
             expected += 1;
             let is_missing = !day.has_rows[hour.hour() as usize];
             if is_missing {
@@ -109,7 +116,8 @@ fn judge_volumes(config: &Config, days: &[Day], findings: &mut Findings) {
     let odd: Vec<_> = odd.collect();
     if !odd.is_empty() {
         let count = counted(odd.len() as u64, "day");
-        findings.warn("odd_volume", format!("the volume of {count} is far from that weekday's median: {}", some_of(odd)));
+        findings
+            .warn("odd_volume", format!("the volume of {count} is far from that weekday's median: {}", some_of(odd)));
     }
 }
 

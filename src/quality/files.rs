@@ -19,9 +19,13 @@ pub(super) fn judge_files(record: &SourceRecord, synced: &Synced, findings: &mut
             findings.add(Severity::Error, "corrupt_files", message);
         }
     }
-    let empty: Vec<_> = synced.source.files.values().filter(|file| file.meta.size == 0).map(|file| &file.name).collect();
+    let empty: Vec<_> =
+        synced.source.files.values().filter(|file| file.meta.size == 0).map(|file| &file.name).collect();
     if !empty.is_empty() {
-        findings.warn("empty_files", format!("skipped {} of no bytes: {}", counted(empty.len() as u64, "file"), some_of(empty)));
+        findings.warn(
+            "empty_files",
+            format!("skipped {} of no bytes: {}", counted(empty.len() as u64, "file"), some_of(empty)),
+        );
     }
     if !synced.frozen.is_empty() {
         let months = some_of(synced.frozen.iter().map(|month| month.format("%Y-%m")));
@@ -30,7 +34,14 @@ pub(super) fn judge_files(record: &SourceRecord, synced: &Synced, findings: &mut
     }
 }
 
-pub(super) fn judge_repeats(limits: &Quality, record: &SourceRecord, synced: &Synced, tally: &Tally, repeated_rows: Option<u64>, findings: &mut Findings) {
+pub(super) fn judge_repeats(
+    limits: &Quality,
+    record: &SourceRecord,
+    synced: &Synced,
+    tally: &Tally,
+    repeated_rows: Option<u64>,
+    findings: &mut Findings,
+) {
     let limit = ("max_repeated_row_share", limits.max_repeated_row_share);
     let share = |rows: u64| rows as f64 / tally.rows.max(1) as f64;
     let remedy = "Remove the repeats, or set `drop_repeats = true`";
@@ -67,7 +78,9 @@ pub(super) fn judge_rows(limits: &Quality, record: &SourceRecord, tally: &Tally,
     if tally.rows_used == 0 && (faulty == 0 || limits.max_faulty_row_share.0 >= 1.0) {
         let days = record.files.values().filter_map(|file| file.rows.span()).flat_map(|span| [span.0, span.1]);
         let message = match days.minmax().into_option() {
-            Some((first, last)) => format!("no row is used. Its rows run from {first} to {last}; check [window] and `filter`"),
+            Some((first, last)) => {
+                format!("no row is used. Its rows run from {first} to {last}; check [window] and `filter`")
+            }
             None => "its files hold no rows; check `path`".into(),
         };
         findings.add(Severity::Error, "no_rows", message);
@@ -90,7 +103,9 @@ fn wording(reason: &str) -> (&str, &'static str) {
         "unknown_kind" => ("whose `kind` is null or an unknown code", " (list the codes in `kinds`)"),
         "unknown_direction" => ("whose `direction` is null or an unknown code", " (list the codes in `directions`)"),
         "no_identifier" => ("without a subscriber, unit or place", ""),
-        "unreadable_number" => ("with text where `events`, `duration` or a coordinate needs a number", " (see `columns`)"),
+        "unreadable_number" => {
+            ("with text where `events`, `duration` or a coordinate needs a number", " (see `columns`)")
+        }
         "no_tower" => ("with no tower at either end", ""),
         "no_count" => ("whose `events` is null", ""),
         "negative_count" => ("with a negative count", ""),

@@ -78,7 +78,13 @@ impl Findings<'_> {
 }
 
 /// `repeats` holds each source's repeated rows, where they were counted.
-pub fn assess(job: &Job<'_>, manifest: &Manifest, all: &[Synced], window: Window, repeats: &BTreeMap<String, u64>) -> Quality {
+pub fn assess(
+    job: &Job<'_>,
+    manifest: &Manifest,
+    all: &[Synced],
+    window: Window,
+    repeats: &BTreeMap<String, u64>,
+) -> Quality {
     let mut list = Vec::new();
     let mut activity = towers::Activity::new(job.geography.towers.sites.len());
     let mut sources = Vec::new();

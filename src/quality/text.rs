@@ -25,7 +25,13 @@ impl Display for SourceQuality {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
         let Self { name, tally, coverage, ends, .. } = self;
         writeln!(f, "{name}")?;
-        writeln!(f, "  {}, {}, {} used", counted(tally.files, "file"), counted(tally.rows, "row"), grouped(tally.rows_used))?;
+        writeln!(
+            f,
+            "  {}, {}, {} used",
+            counted(tally.files, "file"),
+            counted(tally.rows, "row"),
+            grouped(tally.rows_used)
+        )?;
         for (reason, rows) in &tally.rows_set_aside {
             writeln!(f, "  set aside, {}: {}", reason.replace('_', " "), grouped(*rows))?;
         }
@@ -36,7 +42,12 @@ impl Display for SourceQuality {
         let in_full = coverage.days.len() <= MAX_DAYS_IN_FULL;
         let shown: Vec<_> = coverage.days.iter().filter(|day| in_full || !day.missing_hours.is_empty()).collect();
         if !shown.is_empty() {
-            writeln!(f, "  {:<15} 0h    6h    12h   18h    {:>14}", if in_full { "day" } else { "days with gaps" }, "events")?;
+            writeln!(
+                f,
+                "  {:<15} 0h    6h    12h   18h    {:>14}",
+                if in_full { "day" } else { "days with gaps" },
+                "events"
+            )?;
         }
         for day in shown.iter().take(MAX_DAY_LINES) {
             let hours: String = day.has_rows.iter().map(|&has_rows| if has_rows { '#' } else { '.' }).collect();

@@ -64,7 +64,10 @@ pub(super) fn judge_ends(limits: &Quality, synced: &Synced, activity: &mut Activ
     let limit = ("max_unknown_tower_share", limits.max_unknown_tower_share);
     findings.judge("unknown_towers", ends.unknown_tower_share, limit, message);
     if null > 0.0 && known + events > 0.0 {
-        let message = format!("{} of events have a null tower; they count at their other end only", percent(ends.null_tower_share));
+        let message = format!(
+            "{} of events have a null tower; they count at their other end only",
+            percent(ends.null_tower_share)
+        );
         findings.warn("null_towers", message);
     }
     ends

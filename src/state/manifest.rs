@@ -125,7 +125,9 @@ impl Manifest {
         }
         match manifest {
             Ok(manifest) => Ok(manifest),
-            Err(error) => bail!("{file} is damaged ({error}). Restore it, or rebuild it with `cellstat refresh --full`"),
+            Err(error) => {
+                bail!("{file} is damaged ({error}). Restore it, or rebuild it with `cellstat refresh --full`")
+            }
         }
     }
 

@@ -27,7 +27,12 @@ const BY_TOWER: &str = include_str!("../../../sql/traffic_towers.sql");
 
 /// From `[[traffic]]`, or from `[[events]]` when there is none: both together would count calls twice.
 /// Towers marked in `suppressed` get nulls.
-pub(super) async fn covariates(job: &Job<'_>, manifest: &Manifest, all: &mut [Synced], suppressed: &[bool]) -> Result<Vec<Covariate>> {
+pub(super) async fn covariates(
+    job: &Job<'_>,
+    manifest: &Manifest,
+    all: &mut [Synced],
+    suppressed: &[bool],
+) -> Result<Vec<Covariate>> {
     let table = if job.config.traffic.is_empty() { Table::Events } else { Table::Traffic };
     let mut sources: Vec<_> = all.iter_mut().filter(|synced| synced.source.table == table).collect();
     let (measures, paired) = available(manifest, &sources, table);
@@ -56,7 +61,8 @@ pub(super) async fn covariates(job: &Job<'_>, manifest: &Manifest, all: &mut [Sy
         session.register_batch("towers", traffic.towers(&[])?)?;
         queries.extend(BY_MEASURE.map(|sql| (measure, sql, session.clone())));
     }
-    let mut tasks: Vec<_> = queries.into_iter().map(|(measure, sql, session)| (measure, tokio::spawn(run(session, sql)))).collect();
+    let mut tasks: Vec<_> =
+        queries.into_iter().map(|(measure, sql, session)| (measure, tokio::spawn(run(session, sql)))).collect();
     tasks.rotate_left(pair_queries);
     let mut covariates = Vec::new();
     for (measure, task) in tasks {
@@ -102,7 +108,9 @@ fn available(manifest: &Manifest, sources: &[&mut Synced], table: Table) -> (Vec
         measures.push(measure);
         match lacking("counterpart_tower").filter(|_| table == Table::Events) {
             _ if measure.in_seconds => {}
-            Some(reason) => tracing::info!("{reason}, so the `{}` covariates of tower pairs are left out", measure.name),
+            Some(reason) => {
+                tracing::info!("{reason}, so the `{}` covariates of tower pairs are left out", measure.name)
+            }
             None => paired.push(measure),
         }
     }

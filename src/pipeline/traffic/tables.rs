@@ -104,7 +104,12 @@ impl Traffic {
         self.sums(measure, "time", |rollup| &rollup.slots)
     }
 
-    fn sums(self: &Arc<Self>, measure: Measure, time: &'static str, list: fn(&Rollup) -> &[Series<4>]) -> Result<Arc<dyn TableProvider>> {
+    fn sums(
+        self: &Arc<Self>,
+        measure: Measure,
+        time: &'static str,
+        list: fn(&Rollup) -> &[Series<4>],
+    ) -> Result<Arc<dyn TableProvider>> {
         let series = self.rollups.iter().enumerate().flat_map(|(rollup, located)| {
             let positions = list(&located.rollup).iter().positions(|series| series.kind == measure.kind as u8);
             positions.map(move |series| (rollup, series))
@@ -141,10 +146,12 @@ impl Traffic {
 
     /// One of `shards` parts of the senders, in order of sender and receiver, summed over the months.
     pub fn pairs(self: &Arc<Self>, measure: Measure, shard: usize, shards: usize) -> Result<Arc<dyn TableProvider>> {
-        let mut senders: Vec<(u32, Vec<SeriesAt>)> = (0..self.site_count() as u32).map(|site| (site, Vec::new())).collect();
+        let mut senders: Vec<(u32, Vec<SeriesAt>)> =
+            (0..self.site_count() as u32).map(|site| (site, Vec::new())).collect();
         for (rollup, located) in self.rollups.iter().enumerate() {
             for (at, series) in located.rollup.pairs.iter().enumerate() {
-                let sender = located.sites(series.day)[series.key as usize].filter(|_| series.kind == measure.kind as u8);
+                let sender =
+                    located.sites(series.day)[series.key as usize].filter(|_| series.kind == measure.kind as u8);
                 if let Some(sender) = sender.filter(|sender| *sender as usize % shards == shard) {
                     senders[sender as usize].1.push((rollup, at));
                 }
@@ -197,7 +204,11 @@ fn micros(day: NaiveDate, minute: u32) -> i64 {
 }
 
 /// A table whose batches are made on demand, each from `per_batch` of the items.
-fn streamed<T: Send + Sync + 'static>(items: Vec<T>, per_batch: usize, unpack: impl Fn(&[T]) -> Batch + Send + Sync + 'static) -> Result<StreamingTable> {
+fn streamed<T: Send + Sync + 'static>(
+    items: Vec<T>,
+    per_batch: usize,
+    unpack: impl Fn(&[T]) -> Batch + Send + Sync + 'static,
+) -> Result<StreamingTable> {
     let schema = unpack(&[])?.schema();
     let batches = items.len().div_ceil(per_batch);
     let make = move |batch: usize| unpack(&items[batch * per_batch..items.len().min((batch + 1) * per_batch)]);

@@ -41,17 +41,35 @@ fn position(tower: i32) -> Option<(f64, f64)> {
     TOWERS.iter().find(|known| known.0 == tower).map(|known| (known.1, known.2))
 }
 
-fn by_time(tower: i32, name: &str, rows: &[Traffic], amount: fn(&Traffic) -> i32, out: &mut BTreeMap<String, Option<f64>>) {
+fn by_time(
+    tower: i32,
+    name: &str,
+    rows: &[Traffic],
+    amount: fn(&Traffic) -> i32,
+    out: &mut BTreeMap<String, Option<f64>>,
+) {
     let sum = |sent: bool, holds: &dyn Fn(&Traffic) -> bool| -> f64 {
-        rows.iter().filter(|row| tower == if sent { row.1 } else { row.2 } && holds(row)).map(|row| f64::from(amount(row))).sum()
+        rows.iter()
+            .filter(|row| tower == if sent { row.1 } else { row.2 } && holds(row))
+            .map(|row| f64::from(amount(row)))
+            .sum()
     };
     let minute = |row: &Traffic| row.0.hour() * 60 + row.0.minute();
     for (side, sent) in [("og", true), ("ic", false)] {
         let total = sum(sent, &|_| true);
-        let (early, late) = (sum(sent, &|row| !(120..1320).contains(&minute(row))), sum(sent, &|row| (660..885).contains(&minute(row))));
+        let (early, late) = (
+            sum(sent, &|row| !(120..1320).contains(&minute(row))),
+            sum(sent, &|row| (660..885).contains(&minute(row))),
+        );
         out.insert(format!("{side}_{name}"), Some(total));
-        out.insert(format!("{side}_{name}_week_ratio"), ratio(sum(sent, &|row| row.0.weekday() == Weekday::Fri), total));
-        out.insert(format!("{side}_{name}_work_ratio"), ratio(sum(sent, &|row| (510..960).contains(&minute(row))), total));
+        out.insert(
+            format!("{side}_{name}_week_ratio"),
+            ratio(sum(sent, &|row| row.0.weekday() == Weekday::Fri), total),
+        );
+        out.insert(
+            format!("{side}_{name}_work_ratio"),
+            ratio(sum(sent, &|row| (510..960).contains(&minute(row))), total),
+        );
         out.insert(format!("{side}_{name}_peak_ratio"), ratio(early, late));
     }
     out.insert(format!("{name}_ratio"), ratio(sum(true, &|_| true), sum(false, &|_| true)));
@@ -98,10 +116,19 @@ fn all_46_follow_their_definitions_in_a_zone_with_daylight_saving() {
                 Traffic(time, from, to, random.random_range(0..9), random.random_range(0..500))
             });
             let rows: Vec<_> = rows.collect();
-            let instants = TimestampMicrosecondArray::from_iter_values(rows.iter().map(|row| row.0.and_utc().timestamp_micros()));
-            write_as(&project, &format!("{source}/{file}.parquet"), &rows, vec![("time", Arc::new(instants.with_timezone("UTC")))]);
+            let instants =
+                TimestampMicrosecondArray::from_iter_values(rows.iter().map(|row| row.0.and_utc().timestamp_micros()));
+            write_as(
+                &project,
+                &format!("{source}/{file}.parquet"),
+                &rows,
+                vec![("time", Arc::new(instants.with_timezone("UTC")))],
+            );
             let zone = chrono_tz::America::New_York;
-            local.extend(rows.iter().map(|row| Traffic(zone.from_utc_datetime(&row.0).naive_local(), row.1, row.2, row.3, row.4)));
+            local.extend(
+                rows.iter()
+                    .map(|row| Traffic(zone.from_utc_datetime(&row.0).naive_local(), row.1, row.2, row.3, row.4)),
+            );
         }
         local
     });
@@ -147,7 +174,8 @@ fn thousands_of_towers_are_counted_in_pieces_under_a_memory_limit() {
     for hour in 0..2 {
         let time = format!("2013-01-01 0{hour}:00");
         let near = (2..=COUNT).flat_map(|from| (0..8).map(move |step| (from, (from + step) % COUNT + 1)));
-        let rows: Vec<_> = near.chain((2..=COUNT).map(|to| (1, to))).map(|(from, to)| row(&time, from, to, 1)).collect();
+        let rows: Vec<_> =
+            near.chain((2..=COUNT).map(|to| (1, to))).map(|(from, to)| row(&time, from, to, 1)).collect();
         write(&project, &format!("voice/{hour}.parquet"), &rows);
     }
     project.succeeds(&["refresh", "--memory-limit", "64MB"]);

@@ -11,7 +11,11 @@ type Files = BTreeMap<String, Vec<u8>>;
 
 fn write_lake(project: &Project, events: i32) {
     for month in 1..=4 {
-        write(project, &format!("voice/{month}.parquet"), &[row(&format!("2013-0{month}-10 10:00"), 1, 3, events + month)]);
+        write(
+            project,
+            &format!("voice/{month}.parquet"),
+            &[row(&format!("2013-0{month}-10 10:00"), 1, 3, events + month)],
+        );
     }
 }
 
@@ -68,7 +72,9 @@ fn a_disk_that_fills_up() {
         let version = point % 2;
         write_lake(&project, 10 * version as i32);
         let script = format!("trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" refresh");
-        let run = finish(Command::new("sh").args(["-c", &script, env!("CARGO_BIN_EXE_cellstat")]).current_dir(project.path("")));
+        let run = finish(
+            Command::new("sh").args(["-c", &script, env!("CARGO_BIN_EXE_cellstat")]).current_dir(project.path("")),
+        );
         assert!(run.status == Some(1) && run.stderr.contains("cannot"), "{}", run.stderr);
         assert_whole_then_right(&project, &outputs, version);
     }

@@ -35,19 +35,33 @@ fn a_missing_column() {
 #[test]
 fn a_wrong_type() {
     let flags = || vec![("time", Arc::new(BooleanArray::from(vec![true; 3])) as _)];
-    assert_refused(|project| write_as(project, "voice/bad.parquet", &rows(), flags()), 1, &["bad.parquet", "`time`", "Boolean"]);
+    assert_refused(
+        |project| write_as(project, "voice/bad.parquet", &rows(), flags()),
+        1,
+        &["bad.parquet", "`time`", "Boolean"],
+    );
     let words = || vec![("events", Arc::new(StringArray::from(vec!["many"; 3])) as _)];
-    assert_refused(|project| write_as(project, "voice/bad.parquet", &rows(), words()), 1, &["bad.parquet", "`events`", "number"]);
+    assert_refused(
+        |project| write_as(project, "voice/bad.parquet", &rows(), words()),
+        1,
+        &["bad.parquet", "`events`", "number"],
+    );
 }
 
 #[test]
 fn an_empty_lake() {
-    assert_refused(|project| std::fs::remove_file(project.path("voice/good.parquet")).unwrap(), 1, &["voice", "no files"]);
+    assert_refused(
+        |project| std::fs::remove_file(project.path("voice/good.parquet")).unwrap(),
+        1,
+        &["voice", "no files"],
+    );
 }
 
 #[test]
 fn a_truncated_or_damaged_file() {
-    let cut = |project: &Project| project.write("voice/bad.parquet", &std::fs::read(project.path("voice/good.parquet")).unwrap()[..200]);
+    let cut = |project: &Project| {
+        project.write("voice/bad.parquet", &std::fs::read(project.path("voice/good.parquet")).unwrap()[..200])
+    };
     assert_refused(cut, 1, &["bad.parquet", "corrupt", "skip_corrupt"]);
     let damaged = |project: &Project| {
         write(project, "voice/bad.parquet", &rows());

@@ -9,7 +9,8 @@ use datafusion::arrow::array::{ArrayRef, Int32Array, TimestampMicrosecondArray};
 use crate::support::{Project, number};
 
 /// Tower, longitude, latitude. Towers 1 and 2 are in the hub; 5 gets no traffic.
-pub const TOWERS: [(i32, f64, f64); 5] = [(1, 0.25, 0.5), (2, 0.75, 0.25), (3, 1.25, 0.5), (4, 1.75, 0.75), (5, 1.5, 0.25)];
+pub const TOWERS: [(i32, f64, f64); 5] =
+    [(1, 0.25, 0.5), (2, 0.75, 0.25), (3, 1.25, 0.5), (4, 1.75, 0.75), (5, 1.5, 0.25)];
 
 pub const VOICE: &str = "[[traffic]]\npath = 'voice'\nkind = 'call'\n";
 pub const SMS: &str = "[[traffic]]\npath = 'sms'\nkind = 'sms'\n";
@@ -41,13 +42,15 @@ pub fn project(settings: &str) -> Project {
 }
 
 pub fn configure(project: &Project, settings: &str) {
-    let places = "[towers]\npath = 'towers.csv'\n[areas]\npath = 'areas.geojson'\nhub = { column = 'area', value = 'west' }";
+    let places =
+        "[towers]\npath = 'towers.csv'\n[areas]\npath = 'areas.geojson'\nhub = { column = 'area', value = 'west' }";
     project.write("cellstat.toml", format!("{settings}\n{places}\n"));
 }
 
 /// Tower 0 stands for a null.
 pub fn columns(rows: &[Traffic]) -> Vec<(&'static str, ArrayRef)> {
-    let integers = |pick: fn(&Traffic) -> Option<i32>| Arc::new(rows.iter().map(pick).collect::<Int32Array>()) as ArrayRef;
+    let integers =
+        |pick: fn(&Traffic) -> Option<i32>| Arc::new(rows.iter().map(pick).collect::<Int32Array>()) as ArrayRef;
     let times = rows.iter().map(|row| row.0.and_utc().timestamp_micros());
     vec![
         ("time", Arc::new(TimestampMicrosecondArray::from_iter_values(times))),

@@ -11,7 +11,11 @@ fn three_months(settings: &str) -> Project {
     let project = project(settings);
     for month in 1..=3 {
         for day in [10, 20] {
-            write(&project, &format!("voice/{month}-{day}.parquet"), &[row(&format!("2013-0{month}-{day} 10:00"), 1, 2, month)]);
+            write(
+                &project,
+                &format!("voice/{month}-{day}.parquet"),
+                &[row(&format!("2013-0{month}-{day} 10:00"), 1, 2, month)],
+            );
         }
     }
     project
@@ -48,14 +52,23 @@ fn random_changes_always_equal_a_full_rebuild() {
                 5 => {
                     let moved = format!("2013-02-{}", random.random_range(10..28));
                     let rest = "2,0.75,0.25,\n3,1.25,0.5,\n4,1.75,0.75,\n";
-                    project.write("towers.csv", format!("tower,lon,lat,valid_from\n1,0.25,0.5,2012-01-01\n1,1.1,0.1,{moved}\n{rest}"));
+                    project.write(
+                        "towers.csv",
+                        format!("tower,lon,lat,valid_from\n1,0.25,0.5,2012-01-01\n1,1.1,0.1,{moved}\n{rest}"),
+                    );
                 }
                 _ => {
                     let start = at("2013-01-01 00:00") + TimeDelta::days(random.random_range(0..70));
                     let minutes = [60, 60 * 24 * 25][random.random_range(0..2)];
                     let rows = (0..20).map(|_| {
                         let time = start + TimeDelta::minutes(random.random_range(0..minutes));
-                        Traffic(time, random.random_range(1..5), random.random_range(0..5), random.random_range(0..5), 30)
+                        Traffic(
+                            time,
+                            random.random_range(1..5),
+                            random.random_range(0..5),
+                            random.random_range(0..5),
+                            30,
+                        )
                     });
                     write(&project, &file, &rows.collect::<Vec<_>>());
                 }

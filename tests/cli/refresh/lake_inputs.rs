@@ -34,20 +34,28 @@ fn converted(array: ArrayRef, to: DataType) -> ArrayRef {
 fn assert_all_like_one(project: &Project, count: usize) {
     refresh(project);
     assert_eq!(project.json("out/run.json")["rows_set_aside"], json!({}));
-    assert_eq!(project.json("out/run.json")["quality"]["sources"][0]["days"], json!([{"day": "2013-01-15", "rows": count, "events": count as f64, "missing_hours": []}]));
+    assert_eq!(
+        project.json("out/run.json")["quality"]["sources"][0]["days"],
+        json!([{"day": "2013-01-15", "rows": count, "events": count as f64, "missing_hours": []}])
+    );
     assert_eq!([value(project, "1", "og_calls"), value(project, "2", "ic_calls")], [Some(count as f64); 2]);
     assert_eq!(value(project, "1", "og_calls_peak_ratio"), Some(0.0));
 }
 
 /// As Spark writes it: 01:00 UTC as a Julian day and nanoseconds.
 fn write_int96(project: &Project, file: &str) {
-    let schema = "message spark { required int96 time; required int32 from; required int32 to; required int32 events; }";
+    let schema =
+        "message spark { required int96 time; required int32 from; required int32 to; required int32 events; }";
     let properties = WriterProperties::builder().set_created_by("parquet-mr version 1.13.1".into()).build();
-    let mut writer = SerializedFileWriter::new(Vec::new(), parse_message_type(schema).unwrap().into(), properties.into()).unwrap();
+    let mut writer =
+        SerializedFileWriter::new(Vec::new(), parse_message_type(schema).unwrap().into(), properties.into()).unwrap();
     let mut group = writer.next_row_group().unwrap();
     let nanos = 3_600_000_000_000u64;
     let mut column = group.next_column().unwrap().unwrap();
-    column.typed::<Int96Type>().write_batch(&[Int96::from(vec![nanos as u32, (nanos >> 32) as u32, 2_456_308])], None, None).unwrap();
+    column
+        .typed::<Int96Type>()
+        .write_batch(&[Int96::from(vec![nanos as u32, (nanos >> 32) as u32, 2_456_308])], None, None)
+        .unwrap();
     column.close().unwrap();
     for value in [1, 2, 1] {
         let mut column = group.next_column().unwrap().unwrap();
@@ -109,11 +117,24 @@ fn changing_types_orders_and_codecs_read_as_one_table() {
     for (number, tower) in towers.iter().enumerate() {
         let events = converted(text("1"), [DataType::Float32, DataType::Int64, DataType::Utf8][number % 3].clone());
         let seconds = Arc::new(Float64Array::from(vec![60.0]));
-        write_as(&project, &format!("voice/{number}.parquet"), &one(), vec![("duration", seconds), ("events", events), ("from", tower.clone())]);
+        write_as(
+            &project,
+            &format!("voice/{number}.parquet"),
+            &one(),
+            vec![("duration", seconds), ("events", events), ("from", tower.clone())],
+        );
     }
-    let codecs = [Compression::SNAPPY, Compression::GZIP(Default::default()), Compression::ZSTD(Default::default()), Compression::LZ4_RAW, Compression::BROTLI(Default::default())];
+    let codecs = [
+        Compression::SNAPPY,
+        Compression::GZIP(Default::default()),
+        Compression::ZSTD(Default::default()),
+        Compression::LZ4_RAW,
+        Compression::BROTLI(Default::default()),
+    ];
     for (number, codec) in codecs.into_iter().enumerate() {
-        let batch = RecordBatch::try_from_iter(columns(&one()).into_iter().map(|(name, column)| (name.to_uppercase(), column))).unwrap();
+        let batch =
+            RecordBatch::try_from_iter(columns(&one()).into_iter().map(|(name, column)| (name.to_uppercase(), column)))
+                .unwrap();
         let properties = WriterProperties::builder().set_compression(codec).build();
         let mut writer = ArrowWriter::try_new(Vec::new(), batch.schema(), Some(properties)).unwrap();
         writer.write(&batch).unwrap();
@@ -162,7 +183,12 @@ fn every_row_is_used_or_set_aside_by_reason() {
     let kinds = StringArray::from(vec!["1", "1", "s", "1", "1", "1", "1", "1", "1", "fax"]);
     write_as(&project, "voice/a.parquet", &rows, vec![("Type", Arc::new(kinds))]);
     write_as(&project, "voice/b.parquet", &one(), vec![("Type", text("1")), ("time", text("yesterday"))]);
-    write_as(&project, "voice/c.parquet", &one(), vec![("Type", text("1")), ("events", Arc::new(Int32Array::from(vec![None])))]);
+    write_as(
+        &project,
+        "voice/c.parquet",
+        &one(),
+        vec![("Type", text("1")), ("events", Arc::new(Int32Array::from(vec![None])))],
+    );
     refresh(&project);
     let run = project.json("out/run.json");
     assert_eq!((&run["rows_read"], &run["rows_used"]), (&json!(12), &json!(3)));
@@ -195,7 +221,9 @@ fn a_file_delivered_twice_is_reported_and_can_be_dropped() {
     let lookalike = [row("2013-01-15 10:00", 1, 3, 1), row("2013-01-15 10:00", 2, 4, 2)];
     write(&project, "voice/c.parquet", &[Traffic(lookalike[0].0, 1, 3, 2, 120), Traffic(lookalike[0].0, 2, 4, 1, 60)]);
     ["a", "b"].iter().for_each(|file| write(&project, &format!("voice/{file}.parquet"), &lookalike));
-    assert!(project.succeeds(&["refresh"]).stderr.contains("1 duplicate file counted twice: b.parquet repeats a.parquet"));
+    assert!(
+        project.succeeds(&["refresh"]).stderr.contains("1 duplicate file counted twice: b.parquet repeats a.parquet")
+    );
     assert_eq!(value(&project, "1", "og_calls"), Some(4.0));
     configure(&project, &format!("{VOICE}drop_repeats = true"));
     refresh(&project);
@@ -221,7 +249,9 @@ fn repeated_events_are_reported_and_can_be_dropped() {
 fn a_cell_is_located_by_the_date_and_corrections_need_no_lake() {
     let project = project(VOICE);
     write(&project, "voice/a.parquet", &[row("2013-01-10 10:00", 1, 2, 3), row("2013-01-20 10:00", 1, 2, 5)]);
-    let towers = |lon: f64| format!("tower,lon,lat,valid_from,valid_to\n1,0.5,0.5,,2013-01-14\n1,1.5,0.5,2013-01-15,\n2,{lon},0.5,,\n");
+    let towers = |lon: f64| {
+        format!("tower,lon,lat,valid_from,valid_to\n1,0.5,0.5,,2013-01-14\n1,1.5,0.5,2013-01-15,\n2,{lon},0.5,,\n")
+    };
     project.write("towers.csv", towers(0.5));
     refresh(&project);
     let areas = project.rows("out/area_covariates.csv");
