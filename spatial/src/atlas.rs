@@ -112,7 +112,10 @@ fn stretches(shape: &MultiPolygon) -> Vec<Stretch> {
 
 pub(crate) fn bounds_of(points: impl IntoIterator<Item = Coord>) -> Option<Rect> {
     let widen = |(low, high): (Coord, Coord), (point, _): (Coord, Coord)| {
-        (coord! { x: low.x.min(point.x), y: low.y.min(point.y) }, coord! { x: high.x.max(point.x), y: high.y.max(point.y) })
+        (
+            coord! { x: low.x.min(point.x), y: low.y.min(point.y) },
+            coord! { x: high.x.max(point.x), y: high.y.max(point.y) },
+        )
     };
     points.into_iter().map(|point| (point, point)).reduce(widen).map(|(low, high)| Rect::new(low, high))
 }

@@ -37,7 +37,8 @@ impl FromStr for Crs {
             return Ok(Self::default());
         }
         let parse = |definition| Proj::from_proj_string(definition).map_err(|error| unknown(error.to_string()));
-        let knows_datum = ["+datum=", "+towgs84=", "WGS84", "GRS80", "=6378137"].iter().any(|it| definition.contains(it));
+        let knows_datum =
+            ["+datum=", "+towgs84=", "WGS84", "GRS80", "=6378137"].iter().any(|it| definition.contains(it));
         Ok(Self(Some(Arc::new(Conversion { own: parse(&definition)?, wgs84: parse(WGS84)?, knows_datum }))))
     }
 }
@@ -111,5 +112,9 @@ fn is_degrees(point: Coord) -> bool {
 fn convert(from: &Proj, to: &Proj, point: Coord) -> Option<Coord> {
     let (x, y) = if from.is_latlong() { (point.x.to_radians(), point.y.to_radians()) } else { point.x_y() };
     let (x, y) = transform_xy(from, to, x, y).ok().filter(|(x, y)| x.is_finite() && y.is_finite())?;
-    Some(if to.is_latlong() { coord! { x: x.to_degrees(), y: y.to_degrees() } } else { coord! { x: x, y: y } })
+    Some(if to.is_latlong() {
+        coord! { x: x.to_degrees(), y: y.to_degrees() }
+    } else {
+        coord! { x: x, y: y }
+    })
 }

@@ -61,7 +61,7 @@ pub fn surface_km2(shape: &MultiPolygon) -> f64 {
     let equal_area = |position: Coord| {
         let sine = ECCENTRICITY * position.y.to_radians().sin();
         let height = (1.0 - ECCENTRICITY.powi(2)) / ECCENTRICITY * (sine / (1.0 - sine * sine) + sine.atanh()) / 2.0;
-        coord! { x: position.x.to_radians(), y: height } * EQUATOR_KM
+        coord! { x: EQUATOR_KM * position.x.to_radians(), y: EQUATOR_KM * height }
     };
     densified(shape, SHORT_DEGREES).map_coords(equal_area).unsigned_area()
 }
@@ -87,7 +87,10 @@ pub(crate) fn densified(shape: &MultiPolygon, step: f64) -> MultiPolygon {
         }
         LineString(points)
     };
-    shape.iter().map(|part| geo::Polygon::new(ring(part.exterior()), part.interiors().iter().map(ring).collect())).collect()
+    shape
+        .iter()
+        .map(|part| geo::Polygon::new(ring(part.exterior()), part.interiors().iter().map(ring).collect()))
+        .collect()
 }
 
 pub(crate) fn rings(shape: &MultiPolygon) -> impl Iterator<Item = &LineString> {
@@ -113,7 +116,7 @@ impl Plane {
         let up = upward(conformal(position));
         // The floor keeps the far side of the Earth finite.
         let scale = self.diameter / (1.0 + dot(up, self.up)).max(1e-6);
-        coord! { x: dot(up, self.axes[0]), y: dot(up, self.axes[1]) } * scale
+        coord! { x: scale * dot(up, self.axes[0]), y: scale * dot(up, self.axes[1]) }
     }
 }
 

@@ -54,7 +54,8 @@ fn unbroken(mut ring: LineString, middle: f64) -> Option<LineString> {
 /// Tells outer rings from holes by what lies inside what, since files get order and direction wrong.
 fn nest(mut rings: Vec<LineString>) -> Vec<Polygon> {
     let size = |bounds: Rect| bounds.width() + bounds.height();
-    let mut sorted: Vec<(Rect, LineString)> = rings.drain(..).filter_map(|it| Some((it.bounding_rect()?, it))).collect();
+    let mut sorted: Vec<(Rect, LineString)> =
+        rings.drain(..).filter_map(|it| Some((it.bounding_rect()?, it))).collect();
     sorted.sort_by(|a, b| size(b.0).total_cmp(&size(a.0)));
     let mut parts: Vec<(Rect, Polygon)> = Vec::new();
     for (bounds, ring) in sorted {

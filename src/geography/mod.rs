@@ -1,99 +1,66 @@
 //! Towers, areas, and the way from one to the other.
 
-use anyhow::Result;
-use chrono::NaiveDate;
-use datafusion::arrow::array::RecordBatch;
+mod aggregate;
+mod antennas;
+mod areas;
+mod boundaries;
+mod cache;
+mod geoparquet;
+mod hub;
+mod maps;
+mod moves;
+mod positions;
+mod rasters;
+mod settings;
+mod stage;
+mod tower_tables;
+mod towers;
+mod weights;
 
+use std::fmt::Display;
+
+use anyhow::Result;
+use itertools::Itertools;
+
+pub use self::areas::{Area, Areas};
+use self::towers::TowerFile;
+pub use self::towers::{Site, Towers};
 use crate::config::Config;
-use crate::covariate::Covariate;
-use crate::output::Outputs;
 
 pub struct Geography {
+    /// Empty without `[towers]`.
     pub towers: Towers,
     pub areas: Option<Areas>,
 }
 
-/// One row of `tower_covariates`. A cell that moved has one per position; earlier ones are named `ID@LAST_DAY`.
-pub struct Site {
-    pub id: String,
-    /// Longitude and latitude.
-    pub position: Option<(f64, f64)>,
-    pub in_hub: bool,
-    /// Index into the areas.
-    pub area: Option<usize>,
-}
-
-pub struct Towers {
-    pub sites: Vec<Site>,
-}
-
-impl Towers {
-    /// The site that the operator's identifier meant on that day; the nearest in time if none was valid.
-    pub fn find(&self, id: &str, day: NaiveDate) -> Option<usize> {
-        todo!()
-    }
-    /// The sorted days on which some cell starts at a new position.
-    pub fn move_days(&self) -> Vec<NaiveDate> {
-        todo!()
-    }
-    /// The SQL table `towers`: tower, lon, lat, hub, area.
-    pub fn to_batch(&self) -> Result<RecordBatch> {
-        todo!()
-    }
-}
-
-pub struct Area {
-    pub id: String,
-    pub name: Option<String>,
-    pub region: Option<String>,
-    /// In degrees.
-    pub shape: geo::MultiPolygon,
-}
-
-pub struct Areas {
-    pub list: Vec<Area>,
-}
-
-impl Areas {
-    /// From `[areas]` if its file is at hand, otherwise from `output`; `None` if neither has them.
-    pub async fn load(config: &Config) -> Result<Option<Self>> {
-        todo!()
-    }
-    pub fn containing(&self, lon: f64, lat: f64) -> Option<usize> {
-        todo!()
-    }
-    /// For each area, those that share a border with it.
-    pub fn neighbours(&self) -> Vec<Vec<usize>> {
-        todo!()
-    }
-    /// Sum of a raster per area; `[[raster]]` says whether it holds counts or density.
-    pub async fn raster_sums(
-        &self,
-        config: &Config,
-        raster: &crate::config::geography::Raster,
-    ) -> Result<Vec<Option<f64>>> {
-        todo!()
-    }
-    /// The SQL table `areas`: area, name, region, lon, lat, km2.
-    pub fn to_batch(&self) -> Result<RecordBatch> {
-        todo!()
-    }
-}
-
 impl Geography {
     pub async fn load(config: &Config) -> Result<Self> {
-        todo!()
+        settings::check(config)?;
+        let mut areas = match &config.areas {
+            Some(settings) if settings.path.is_some() => Some(Areas::from_boundaries(config, settings).await?),
+            _ => None,
+        };
+        let Some(source) = &config.towers else { return Ok(Self { towers: Towers::none(), areas }) };
+        let file = TowerFile::read(config, source, areas.as_ref()).await?;
+        if let Some((settings, resolution)) = config.areas.as_ref().and_then(|it| Some((it, it.h3?)))
+            && areas.is_none()
+        {
+            areas = Some(Areas::around_towers(settings, file.positions.iter().flatten().copied(), resolution)?);
+        }
+        Ok(Self { towers: Towers::new(config, file, areas.as_ref())?, areas })
     }
+}
 
-    /// Adds `[[tower_table]]` and `[[raster]]` columns, maps towers to areas, and stages
-    /// `tower_covariates`, `weights`, `area_covariates` and their geographic forms.
-    pub async fn stage_outputs(
-        &self,
-        config: &Config,
-        by_tower: Vec<Covariate>,
-        by_area: Vec<Covariate>,
-        outputs: &mut Outputs,
-    ) -> Result<()> {
-        todo!()
+/// The first few, and how many more there are.
+fn some_of<T: Display>(items: &[T]) -> String {
+    const SHOWN: usize = 10;
+    let list = items.iter().take(SHOWN).join(", ");
+    if items.len() > SHOWN { format!("{list} and {} more", items.len() - SHOWN) } else { list }
+}
+
+/// Warns of the items, if there are any.
+fn warn_of<T: Display>(items: &[T], what: impl Display) {
+    if !items.is_empty() {
+        tracing::warn!("{what}: {}", some_of(items));
     }
 }

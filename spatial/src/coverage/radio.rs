@@ -173,7 +173,9 @@ impl Rule for Network<'_> {
         let (mut count, mut last_km) = (0, 0.0);
         claims.retain_mut(|(place, value)| {
             let km = *value;
-            let Some(dbm) = (count < nearest || km == last_km).then(|| live(*place, km)).flatten() else { return false };
+            let Some(dbm) = (count < nearest || km == last_km).then(|| live(*place, km)).flatten() else {
+                return false;
+            };
             (count, last_km) = (count + 1, km);
             // Right under a mast the signal may pass 0 dBm.
             *value = (-dbm).max(1.0).powf(-exponent);

@@ -41,7 +41,8 @@ pub(super) fn overlaps(atlas: &Atlas, towers: &[Coord]) -> Vec<Overlap> {
     let groups: Vec<_> = order.chunk_by(|&a, &b| sites[a] == sites[b]).collect();
     let index = RTree::bulk_load(groups.iter().map(|group| sites[group[0]]).collect());
     let tiles = groups.par_iter().filter_map(|group| Tile::new(sites[group[0]], group, &index, padded(frame, 1.0)));
-    let tiles: Vec<_> = tiles.map(|tile| GeomWithData::new(Rectangle::from_aabb(envelope(tile.bounds)), tile)).collect();
+    let tiles: Vec<_> =
+        tiles.map(|tile| GeomWithData::new(Rectangle::from_aabb(envelope(tile.bounds)), tile)).collect();
     let tiles = RTree::bulk_load(tiles);
     let of_area = |(area, rings): (usize, &Vec<Ring>)| {
         let near = bounds_of(rings.iter().flatten().copied()).map(envelope);
@@ -114,7 +115,8 @@ fn clip(rings: &[Ring], sides: &[HalfPlane]) -> Vec<Ring> {
 impl HalfPlane {
     /// Sutherland-Hodgman. A ring that falls apart stays joined along the cut, which leaves its surface right.
     fn cut(&self, ring: &[Coord]) -> Ring {
-        let past = |point: Coord| (point.x - self.through.x) * self.outward.x + (point.y - self.through.y) * self.outward.y;
+        let past =
+            |point: Coord| (point.x - self.through.x) * self.outward.x + (point.y - self.through.y) * self.outward.y;
         let mut kept = Vec::with_capacity(ring.len() + 2);
         let Some(&(mut previous)) = ring.last() else { return kept };
         let mut before = past(previous);
@@ -133,6 +135,7 @@ impl HalfPlane {
 }
 
 fn surface(rings: &[Ring]) -> f64 {
-    let twice = |ring: &Ring| ring.windows(2).map(|edge| (edge[0] - ring[0]).wedge_product(edge[1] - ring[0])).sum::<f64>();
+    let twice =
+        |ring: &Ring| ring.windows(2).map(|edge| (edge[0] - ring[0]).wedge_product(edge[1] - ring[0])).sum::<f64>();
     rings.iter().map(twice).sum::<f64>() / 2.0
 }

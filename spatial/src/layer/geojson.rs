@@ -19,7 +19,9 @@ impl Layer {
             Ok(collection) => (collection.features, collection.foreign_members),
             Err(error) => match text.parse() {
                 Ok(GeoJson::Feature(feature)) => (vec![feature], None),
-                Ok(_) => invalid!("it holds a bare geometry; export features with an identifier among their properties"),
+                Ok(_) => {
+                    invalid!("it holds a bare geometry; export features with an identifier among their properties")
+                }
                 Err(_) => return Err(damaged("GeoJSON file")(error)),
             },
         };

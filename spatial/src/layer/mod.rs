@@ -49,7 +49,8 @@ impl Attribute {
 
     /// `12.000` becomes `12`.
     fn set_number(&mut self, feature: usize, digits: &str) {
-        let whole = digits.split_once('.').filter(|(whole, rest)| !whole.is_empty() && rest.bytes().all(|it| it == b'0'));
+        let whole =
+            digits.split_once('.').filter(|(whole, rest)| !whole.is_empty() && rest.bytes().all(|it| it == b'0'));
         self.values[feature] = Some(whole.map_or(digits, |(whole, _)| whole).to_owned());
     }
 }

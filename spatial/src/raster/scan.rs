@@ -44,7 +44,11 @@ impl Patch {
 impl Raster {
     /// Shows every patch to `visit`, with one state per band. The states come back in order, so that sums of them
     /// do not depend on the number of threads.
-    pub(crate) fn scan<'a, T: Default + Send>(&'a self, atlas: &Atlas, visit: impl Fn(&mut T, &Patch) + Sync) -> Result<Vec<T>> {
+    pub(crate) fn scan<'a, T: Default + Send>(
+        &'a self,
+        atlas: &Atlas,
+        visit: impl Fn(&mut T, &Patch) + Sync,
+    ) -> Result<Vec<T>> {
         let height = self.file.as_ref().map_or(Patch::SIDE, |file| file.band_height(Patch::SIDE));
         let scan_band = |reader: &mut Option<Pixels<'a>>, band: &Band| {
             if let (None, Some(file)) = (&reader, &self.file) {
@@ -83,7 +87,13 @@ impl Raster {
             for piece in cut(columns.clone(), step) {
                 let (x, y) = ((piece.start + piece.end) as f64 / 2.0, row as f64 + 0.5);
                 let scale = if is_density { self.grid.pixel_km2(x, y).unwrap_or(0.0) } else { 1.0 };
-                patch.runs.push(Run { area, row, scale, first_value: start + piece.start - columns.start, columns: piece });
+                patch.runs.push(Run {
+                    area,
+                    row,
+                    scale,
+                    first_value: start + piece.start - columns.start,
+                    columns: piece,
+                });
             }
         }
         Ok(())

@@ -55,7 +55,8 @@ impl Tiff {
         let mut first = |tag| decoder.find_tag_unsigned_vec::<usize>(tag).map(|it| it?.first().copied());
         let mut setting = |tag| first(tag).map(|value| value.unwrap_or(1)).map_err(unreadable);
         let (bands, bits) = (setting(Tag::SamplesPerPixel)?, setting(Tag::BitsPerSample)?);
-        let (is_planar, is_f32) = (setting(Tag::PlanarConfiguration)? == 2, setting(Tag::SampleFormat)? == 3 && bits == 32);
+        let (is_planar, is_f32) =
+            (setting(Tag::PlanarConfiguration)? == 2, setting(Tag::SampleFormat)? == 3 && bits == 32);
         if options.band >= bands {
             invalid!("it has no band {}, only {bands}", options.band + 1);
         }
@@ -68,7 +69,8 @@ impl Tiff {
         if (block_width * block_height).saturating_mul(samples * bits) / 8 > MOST_BLOCK_BYTES {
             invalid!("its blocks are over the limit of 256 MB; convert it with `gdal_translate -co TILED=YES`");
         }
-        let sizes = if decoder.get_chunk_type() == ChunkType::Tile { Tag::TileByteCounts } else { Tag::StripByteCounts };
+        let sizes =
+            if decoder.get_chunk_type() == ChunkType::Tile { Tag::TileByteCounts } else { Tag::StripByteCounts };
         let stored_bytes = decoder.get_tag_u64_vec(sizes).map_err(unreadable)?;
         let first_block = if is_planar { stored_bytes.len() / bands * options.band } else { 0 };
         let declared = decoder.get_tag_ascii_string(Tag::GdalNodata).ok().and_then(|text| text.trim().parse().ok());
@@ -76,7 +78,8 @@ impl Tiff {
         let as_stored = |value: f64| if is_f32 { f64::from((value as f32).clamp(f32::MIN, f32::MAX)) } else { value };
         let nodata = [declared, options.nodata].map(|value| value.map_or(f64::NAN, as_stored));
         let (path, width) = (path.to_owned(), grid.width);
-        let file = Self { path, width, block_width, block_height, bits, samples, sample, first_block, stored_bytes, nodata };
+        let file =
+            Self { path, width, block_width, block_height, bits, samples, sample, first_block, stored_bytes, nodata };
         Ok((file, grid))
     }
 

@@ -1,0 +1,148 @@
+//! The areas that statistics are made for.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use cellstat_spatial::{Atlas, Hexagons, repair, surface_km2};
+use datafusion::arrow::array::{ArrayRef, Float64Array, RecordBatch, StringArray};
+use geo::{Centroid, Coord, coord};
+use itertools::Itertools;
+
+use super::boundaries::{self, MOST_AREAS};
+use super::{Geography, settings::explain};
+use crate::config::Config;
+use crate::config::geography::{self as settings, MapFormat};
+
+/// In `output`: `area`, `name`, `region` and the shape.
+pub const BOUNDARIES_FILE: &str = "areas.geo.parquet";
+
+pub struct Area {
+    pub id: String,
+    pub name: Option<String>,
+    pub region: Option<String>,
+    /// In degrees. In a country across the 180° meridian, longitudes run on past 180.
+    pub shape: geo::MultiPolygon,
+    pub(super) in_hub: bool,
+}
+
+impl Area {
+    /// Longitude and latitude.
+    pub fn centroid(&self) -> (f64, f64) {
+        self.shape.centroid().unwrap_or_default().x_y()
+    }
+
+    pub fn km2(&self) -> f64 {
+        surface_km2(&self.shape)
+    }
+}
+
+pub struct Areas {
+    pub list: Vec<Area>,
+    pub(super) atlas: Atlas,
+    pub(super) snap_km: f64,
+    pub(super) formats: Vec<MapFormat>,
+    hexagons: Option<Hexagons>,
+}
+
+impl Areas {
+    /// From `[areas]` if its file is at hand, otherwise from `output`; `None` if neither has them.
+    pub async fn load(config: &Config) -> Result<Option<Self>> {
+        // The operator's files may be in a store that is closed to whoever holds only the output.
+        let exists = async |path: &str| match config.locate(path) {
+            Ok(location) => location.list().await.is_ok_and(|files| !files.is_empty()),
+            Err(_) => false,
+        };
+        let settings = config.areas.clone().unwrap_or_default();
+        match (&settings.path, &config.towers) {
+            (Some(path), _) if exists(path).await => return Ok(Some(Self::from_boundaries(config, &settings).await?)),
+            (None, Some(towers)) if settings.h3.is_some() && exists(&towers.path).await => {
+                return Ok(Geography::load(config).await?.areas);
+            }
+            _ => {}
+        }
+        let handed_over = format!("{}/{BOUNDARIES_FILE}", config.output.trim_end_matches('/'));
+        if !exists(&handed_over).await {
+            return Ok(None);
+        }
+        let list = boundaries::read(config, &handed_over, &settings::Areas::default()).await?;
+        Ok(Some(Self::new(list, &settings, None)))
+    }
+
+    /// The boundaries at `path`, or the H3 cells that cover them.
+    pub(super) async fn from_boundaries(config: &Config, settings: &settings::Areas) -> Result<Self> {
+        let path = settings.path.as_deref().unwrap_or_default();
+        let drawn = Self::new(boundaries::read(config, path, settings).await?, settings, None);
+        let Some(resolution) = settings.h3 else { return Ok(drawn) };
+        let shapes = drawn.list.iter().map(|area| area.shape.clone()).collect_vec();
+        let hexagons = Hexagons::covering(&shapes, resolution, MOST_AREAS).map_err(|fault| explain(path, fault))?;
+        let mut cells = Self::from_hexagons(hexagons, settings);
+        for cell in &mut cells.list {
+            let centre = cell.centroid().into();
+            let under = drawn.atlas.containing(centre).or_else(|| drawn.atlas.nearest(centre, f64::INFINITY, |_| true));
+            if let Some(area) = under.map(|area| &drawn.list[area]) {
+                (cell.name, cell.region, cell.in_hub) = (area.name.clone(), area.region.clone(), area.in_hub);
+            }
+        }
+        Ok(cells)
+    }
+
+    pub(super) fn around_towers(
+        settings: &settings::Areas,
+        positions: impl Iterator<Item = Coord>,
+        resolution: u8,
+    ) -> Result<Self> {
+        Ok(Self::from_hexagons(Hexagons::holding(positions, resolution)?, settings))
+    }
+
+    fn from_hexagons(hexagons: Hexagons, settings: &settings::Areas) -> Self {
+        let shapes = repair(hexagons.shapes()).into_iter().map(|it| it.shape);
+        let area = |(id, shape)| Area { id, name: None, region: None, shape, in_hub: false };
+        Self::new(hexagons.ids().into_iter().zip(shapes).map(area).collect(), settings, Some(hexagons))
+    }
+
+    fn new(list: Vec<Area>, settings: &settings::Areas, hexagons: Option<Hexagons>) -> Self {
+        let atlas = Atlas::new(list.iter().map(|area| area.shape.clone()).collect());
+        Self { list, atlas, snap_km: settings.snap_km, formats: settings.formats.clone(), hexagons }
+    }
+
+    pub fn containing(&self, lon: f64, lat: f64) -> Option<usize> {
+        let position = coord! { x: lon, y: lat };
+        match &self.hexagons {
+            Some(hexagons) => hexagons.containing(position),
+            None => self.atlas.containing(position),
+        }
+    }
+
+    /// As [`Self::containing`], or else the nearest area within `snap_km`.
+    pub fn locate(&self, lon: f64, lat: f64) -> Option<usize> {
+        self.containing(lon, lat).or_else(|| self.atlas.nearest(coord! { x: lon, y: lat }, self.snap_km, |_| true))
+    }
+
+    /// For each area, those that share a border with it.
+    pub fn neighbours(&self) -> Vec<Vec<usize>> {
+        self.atlas.neighbours()
+    }
+
+    /// The SQL table `areas`: area, name, region, lon, lat, km2.
+    pub fn to_batch(&self) -> Result<RecordBatch> {
+        let areas = || self.list.iter();
+        let centroids = areas().map(Area::centroid).collect_vec();
+        let columns = [
+            ("area", texts(areas().map(|area| Some(&area.id)))),
+            ("name", texts(areas().map(|area| area.name.as_ref()))),
+            ("region", texts(areas().map(|area| area.region.as_ref()))),
+            ("lon", numbers(centroids.iter().map(|&(lon, _)| Some(if lon > 180.0 { lon - 360.0 } else { lon })))),
+            ("lat", numbers(centroids.iter().map(|&(_, lat)| Some(lat)))),
+            ("km2", numbers(areas().map(|area| Some(area.km2())))),
+        ];
+        Ok(RecordBatch::try_from_iter(columns)?)
+    }
+}
+
+pub fn texts<'a>(values: impl Iterator<Item = Option<&'a String>>) -> ArrayRef {
+    Arc::new(values.collect_vec().into_iter().collect::<StringArray>())
+}
+
+pub fn numbers(values: impl Iterator<Item = Option<f64>>) -> ArrayRef {
+    Arc::new(values.collect::<Float64Array>())
+}
