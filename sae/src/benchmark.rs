@@ -1,0 +1,185 @@
+//! Makes area estimates add up to a reliable figure for the nation, or for each region (Datta et al. 2011).
+
+use rand::RngExt;
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Result, require};
+use crate::random::replicate_rng;
+use crate::uncertainty::{Progress, replicate};
+use crate::{Bootstrap, Error, Fit, Uncertainty};
+
+/// How the gap to the target is shared between areas.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Adjustment {
+    /// Equally.
+    Shift,
+    /// In proportion to the estimates.
+    Ratio,
+    /// In proportion to their MSE.
+    #[default]
+    Mse,
+}
+
+/// Areas whose population-weighted mean has a target.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Group {
+    /// Positions of its areas, which belong to no other group.
+    pub areas: Vec<usize>,
+    /// By default the mean of the direct estimates. With neither, the group is left as it is.
+    pub target: Option<f64>,
+}
+
+impl Group {
+    /// `None` takes the target from the direct estimates.
+    pub fn new(areas: Vec<usize>, target: Option<f64>) -> Self {
+        Self { areas, target }
+    }
+}
+
+/// What to benchmark to.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Benchmark {
+    /// How areas share the gap.
+    pub adjustment: Adjustment,
+    /// Of each area.
+    pub population: Vec<f64>,
+    /// Each area's weight in a target that comes from the direct estimates.
+    pub direct_weights: Vec<f64>,
+    /// The groups, each with a target of its own.
+    pub groups: Vec<Group>,
+}
+
+/// Estimates that meet their targets.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Benchmarked {
+    /// For each area.
+    pub estimates: Vec<f64>,
+    /// For each group, the target that was met.
+    pub targets: Vec<Option<f64>>,
+    /// For each group, the population-weighted mean of the estimates as they were.
+    pub before: Vec<f64>,
+}
+
+impl Benchmark {
+    /// One group of all areas, whose target is the population-weighted mean of the direct estimates.
+    pub fn national(adjustment: Adjustment, population: Vec<f64>) -> Self {
+        let groups = vec![Group::new((0..population.len()).collect(), None)];
+        Self { adjustment, direct_weights: population.clone(), population, groups }
+    }
+
+    /// Moves the estimates to the targets, without leaving the indicator's range.
+    pub fn apply(&self, fit: &Fit, uncertainty: &Uncertainty) -> Result<Benchmarked> {
+        self.check(fit)?;
+        let direct: Vec<Option<f64>> = fit.direct.iter().map(|direct| direct.map(|direct| direct.estimate)).collect();
+        let targets = self.targets(fit, &direct);
+        let estimates = self.adjust(fit, &uncertainty.mse, &targets);
+        for (group, target) in self.groups.iter().zip(&targets) {
+            let Some(target) = target else { continue };
+            let size = group.areas.iter().map(|&area| estimates[area].abs()).fold(target.abs(), f64::max);
+            let met = (self.mean(group, &estimates) - target).abs() <= 1e-9 * size;
+            require!(met, "the benchmark target {target} cannot be met within the indicator's range by this method");
+        }
+        let before = self.groups.iter().map(|group| self.mean(group, &fit.estimates)).collect();
+        Ok(Benchmarked { estimates, targets, before })
+    }
+
+    /// The MSE of the benchmarked estimates, from an outer bootstrap that repeats everything: the fit, the MSE as
+    /// `uncertainty` obtained it, a target that comes from the direct estimates, and the adjustment.
+    ///
+    /// A normal-logistic model needs none: its posterior MSE grows by the squared adjustment.
+    pub fn mse(&self, fit: &Fit, uncertainty: &Uncertainty, outer: &Bootstrap, progress: Progress) -> Result<Vec<f64>> {
+        let adjusted = self.apply(fit, uncertainty)?.estimates;
+        let areas = adjusted.len();
+        if fit.posterior().is_some() {
+            return Ok((0..areas).map(|i| uncertainty.mse[i] + (adjusted[i] - fit.estimates[i]).powi(2)).collect());
+        }
+        outer.check()?;
+        let start = || (fit.clone(), vec![0.0; areas], vec![None; areas]);
+        let (sums, _) = replicate(outer.replicates, areas, start, |(refit, truth, direct), number, sums, _| {
+            let mut rng = replicate_rng(outer.seed, number);
+            refit.resample(fit, &mut rng, truth)?;
+            // Real direct estimates are unbiased on the indicator's scale, so these must be too.
+            for ((&area, &y), psi) in fit.sample.sampled.iter().zip(refit.solver()?.observed()).zip(&fit.sample.psi) {
+                direct[area] = Some(fit.scale.expected(y, -psi));
+            }
+            let needs_mse = self.adjustment == Adjustment::Mse;
+            let mse = if needs_mse { refit.mse_as(uncertainty.source, rng.random())? } else { Vec::new() };
+            let adjusted = self.adjust(refit, &mse, &self.targets(fit, direct));
+            (0..areas).for_each(|area| sums[area] += (adjusted[area] - fit.scale.value(truth[area])).powi(2));
+            progress();
+            Ok(())
+        })?;
+        Ok(sums.iter().map(|sum| sum / outer.replicates as f64).collect())
+    }
+
+    fn check(&self, fit: &Fit) -> Result<()> {
+        let areas = fit.estimates.len();
+        for weights in [&self.population, &self.direct_weights] {
+            require!(weights.len() == areas, "benchmarking needs the population of each of the {areas} areas");
+            if let Some(area) = weights.iter().position(|weight| !(0.0..f64::INFINITY).contains(weight)) {
+                return Err(Error::Area { area, problem: "has a missing or negative population".into() });
+            }
+        }
+        let mut free = vec![true; areas];
+        for group in &self.groups {
+            let own = group.areas.iter().all(|&area| free.get_mut(area).is_some_and(std::mem::take));
+            require!(own, "each area may be in one benchmark group only");
+            require!(self.total(group, |_| 1.0) > 0.0, "a benchmark group has no population");
+            require!(group.target.is_none_or(f64::is_finite), "a benchmark target must be a finite number");
+        }
+        match fit.estimates.iter().position(|&estimate| estimate < 0.0 && self.adjustment == Adjustment::Ratio) {
+            Some(area) => {
+                Err(Error::Area { area, problem: "has a negative estimate, which `ratio` cannot scale".into() })
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn total(&self, group: &Group, value: impl Fn(usize) -> f64) -> f64 {
+        group.areas.iter().map(|&area| self.population[area] * value(area)).sum()
+    }
+
+    fn mean(&self, group: &Group, estimates: &[f64]) -> f64 {
+        self.total(group, |area| estimates[area]) / self.total(group, |_| 1.0)
+    }
+
+    fn targets(&self, fit: &Fit, direct: &[Option<f64>]) -> Vec<Option<f64>> {
+        let from_direct = |group: &Group| {
+            let sampled = group.areas.iter().filter_map(|&area| Some((self.direct_weights[area], direct[area]?)));
+            let (weight, sum) = sampled.fold((0.0, 0.0), |(weight, sum), (w, y)| (weight + w, sum + w * y));
+            (weight > 0.0).then(|| fit.scale.clamp(sum / weight))
+        };
+        self.groups.iter().map(|group| group.target.or_else(|| from_direct(group))).collect()
+    }
+
+    fn adjust(&self, fit: &Fit, mse: &[f64], targets: &[Option<f64>]) -> Vec<f64> {
+        let mut estimates = fit.estimates.clone();
+        let mut shares = match self.adjustment {
+            Adjustment::Shift => vec![1.0; estimates.len()],
+            Adjustment::Ratio => estimates.iter().map(|estimate| estimate.max(0.0)).collect(),
+            Adjustment::Mse => mse.to_vec(),
+        };
+        for (group, target) in self.groups.iter().zip(targets) {
+            let Some(target) = target else { continue };
+            // An area that reaches a bound stays there, and the others take on what it could not.
+            let mut bound_reached = true;
+            while std::mem::take(&mut bound_reached) {
+                let capacity = self.total(group, |area| shares[area]);
+                let rate = if capacity > 0.0 { self.total(group, |i| target - estimates[i]) / capacity } else { 0.0 };
+                for &area in &group.areas {
+                    let moved = estimates[area] + rate * shares[area];
+                    estimates[area] = fit.scale.clamp(moved);
+                    if estimates[area] != moved && shares[area] > 0.0 {
+                        (shares[area], bound_reached) = (0.0, true);
+                    }
+                }
+            }
+        }
+        estimates
+    }
+}

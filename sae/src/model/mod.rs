@@ -1,0 +1,153 @@
+//! The models, behind one interface that the bootstrap and the jackknife share.
+
+pub(crate) mod fay_herriot;
+pub(crate) mod logistic;
+mod measurement_error;
+pub(crate) mod regression;
+mod spatial;
+
+use std::sync::Arc;
+
+use rand_chacha::ChaCha8Rng;
+
+use crate::error::{Result, require};
+use crate::random::normal;
+use crate::sample::Sample;
+use crate::{Direct, Mcmc, Method, Neighbours};
+
+/// An area-level model.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Model {
+    /// A regression with independent area effects.
+    FayHerriot(Method),
+    /// The same with covariates that are measured with error (Ybarra and Lohr 2008).
+    MeasurementError,
+    /// With simultaneously autoregressive area effects, fitted by REML.
+    Spatial(Neighbours),
+    /// NL: the logit of a share is linear, and the sampling variance is known (Ha, Lahiri and Parsons 2014).
+    NormalLogistic {
+        /// The length of the chains.
+        mcmc: Mcmc,
+        /// Of the chains.
+        seed: u64,
+        /// NLRS: the sampling variance is θ(1 − θ)/ñ instead.
+        random_variance: bool,
+    },
+}
+
+impl Model {
+    pub(crate) fn is_logistic(&self) -> bool {
+        matches!(self, Self::NormalLogistic { .. })
+    }
+
+    /// How many more sampled areas than coefficients it takes to estimate the variance.
+    pub(crate) fn spare_areas(&self) -> usize {
+        match self {
+            Self::FayHerriot(Method::Amrl | Method::Ampl) | Self::Spatial(_) | Self::NormalLogistic { .. } => 3,
+            Self::FayHerriot(_) | Self::MeasurementError => 1,
+        }
+    }
+
+    pub(crate) fn fit(&self, sample: &Arc<Sample>, direct: &[Option<Direct>]) -> Result<(Engine, Solution)> {
+        let noisy = sample.columns.iter().any(|column| column.error_variances.is_some());
+        require!(!noisy || matches!(self, Self::MeasurementError), "this model cannot take covariates with error");
+        let mut solution = Solution::new(sample);
+        let mut solver: Box<dyn Solver> = match self {
+            Self::FayHerriot(method) => Box::new(fay_herriot::FayHerriot::new(sample.clone(), *method)),
+            Self::MeasurementError => Box::new(measurement_error::MeasurementError::new(sample.clone())),
+            Self::Spatial(neighbours) => Box::new(spatial::Spatial::new(sample.clone(), neighbours)?),
+            Self::NormalLogistic { mcmc, seed, random_variance } => {
+                let posterior = logistic::sample(sample, direct, mcmc, *seed, *random_variance, &mut solution)?;
+                return Ok((Engine::Sampled(Arc::new(posterior)), solution));
+            }
+        };
+        solver.solve(None, &mut solution)?;
+        Ok((Engine::Solved(solver), solution))
+    }
+}
+
+/// Where a fit's uncertainty comes from.
+pub(crate) enum Engine {
+    Solved(Box<dyn Solver>),
+    Sampled(Arc<logistic::Posterior>),
+}
+
+impl Clone for Engine {
+    fn clone(&self) -> Self {
+        match self {
+            Self::Solved(solver) => Self::Solved(solver.duplicate()),
+            Self::Sampled(posterior) => Self::Sampled(posterior.clone()),
+        }
+    }
+}
+
+/// Parameters and predictions on the model's scale.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Solution {
+    pub sigma2: f64,
+    pub rho: Option<f64>,
+    /// Of the standardised covariates.
+    pub beta: Vec<f64>,
+    /// Of `beta`.
+    pub covariance: Vec<f64>,
+    /// The prediction for each area.
+    pub mean: Vec<f64>,
+    /// Its error variance, were the parameters known: g₁.
+    pub variance: Vec<f64>,
+    pub swamped: bool,
+}
+
+impl Solution {
+    pub fn new(sample: &Sample) -> Self {
+        let (size, by_area) = (sample.x.len(), vec![0.0; sample.areas()]);
+        let (beta, covariance) = (vec![0.0; size], vec![0.0; size * size]);
+        Self { beta, covariance, mean: by_area.clone(), variance: by_area, ..Self::default() }
+    }
+
+    /// Moves the sampled areas from their regression predictions, as held so far, towards their direct estimates.
+    fn shrink(&mut self, sample: &Sample, y: &[f64]) {
+        for ((&area, psi), y) in sample.sampled.iter().zip(&sample.psi).zip(y) {
+            let gamma = self.variance[area] / (self.variance[area] + psi);
+            self.mean[area] += gamma * (y - self.mean[area]);
+            self.variance[area] = gamma * psi;
+        }
+    }
+}
+
+/// A model together with its current sample and its scratch space.
+pub(crate) trait Solver: Send + Sync {
+    fn duplicate(&self) -> Box<dyn Solver>;
+
+    /// Fits the current sample. With a `start` the search is local.
+    fn solve(&mut self, start: Option<&Solution>, solution: &mut Solution) -> Result<()>;
+
+    /// Draws the true value of every area from a fitted model, and a new sample around those.
+    fn redraw(&mut self, from: &Solution, rng: &mut ChaCha8Rng, truth: &mut [f64]) -> Result<()>;
+
+    /// The sample's direct estimates, on the model's scale.
+    fn observed(&self) -> &[f64];
+
+    /// Has later fits estimate the parameters without that row of the sample.
+    fn leave_out(&mut self, row: usize) -> Result<()>;
+
+    /// The second-order MSE on the model's scale.
+    fn analytic_mse(&self, solution: &Solution) -> Result<Vec<f64>>;
+}
+
+fn draw_independent_effects(sample: &Sample, from: &Solution, rng: &mut ChaCha8Rng, truth: &mut [f64]) {
+    crate::numeric::combine(truth, &sample.x_all, &from.beta);
+    let sigma = from.sigma2.sqrt();
+    truth.iter_mut().for_each(|value| *value += sigma * normal(rng));
+}
+
+fn draw_direct_estimates(sample: &Sample, truth: &[f64], rng: &mut ChaCha8Rng, y: &mut [f64]) {
+    for ((y, &area), psi) in y.iter_mut().zip(&sample.sampled).zip(&sample.psi) {
+        *y = truth[area] + psi.sqrt() * normal(rng);
+    }
+}
+
+/// A correction for the bias of ĝ₁ can overshoot when σ² is near 0. The MSE then goes without it.
+pub(crate) fn corrected_mse(g1: f64, g2: f64, correction: f64) -> f64 {
+    if g1 + correction > 0.0 { g1 + g2 + correction } else { g1 + g2 }
+}

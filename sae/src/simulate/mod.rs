@@ -1,0 +1,9 @@
+//! Evaluation of estimators where the truth is known.
+
+mod hadam;
+mod population;
+mod tally;
+
+pub use hadam::{Study, hadam_study};
+pub use population::Population;
+pub use tally::{Accuracy, Tally};

@@ -1,0 +1,1 @@
+//! The library as an outside program uses it.
