@@ -1,8 +1,30 @@
 use std::path::Path;
 
-#[derive(clap::Args)]
-pub struct Args {}
+use anyhow::Result;
 
-pub async fn run(_args: Args, _config: Option<&Path>) -> anyhow::Result<()> {
-    todo!()
+use crate::config::Config;
+use crate::{estimate, report};
+
+/// Estimate an indicator for every area, from a survey and the area covariates
+#[derive(clap::Args)]
+#[command(after_help = r#"Examples:
+  cellstat estimate
+  cellstat estimate literacy poverty
+
+Each indicator is a block in cellstat.toml. No lake is needed:
+  [[estimate]]
+  name = "literacy"
+  survey = { path = "survey.csv", columns = { value = "literate" } }
+  covariates = "auto"
+  transform = "arcsin""#)]
+pub struct Args {
+    /// The [[estimate]] blocks to run [default: all]
+    #[arg(value_name = "NAME")]
+    names: Vec<String>,
+}
+
+pub async fn run(args: Args, config: Option<&Path>) -> Result<()> {
+    let config = Config::load(config)?;
+    estimate::run(&config, &args.names).await?;
+    report::write(&config).await
 }
