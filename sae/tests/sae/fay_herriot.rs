@@ -142,7 +142,7 @@ fn morans_i_of_a_ring_matches_a_hand_calculation() {
     let fit = reml().fit(&Data::new(values.map(|y| Some(Direct::new(y, 0.1))).to_vec())).unwrap();
     let ring = Neighbours::new(6, (0..6).flat_map(|area| [1, 5].map(|step| (area, (area + step) % 6, 1.0)))).unwrap();
     let moran = fit.diagnostics(&fit.analytic(0.95).unwrap(), Some(&ring)).moran.unwrap();
-    // Four of six borders join like values. E = −1/5 and Var = 9/175 · 4/3, so z = 2.0367.
+    // Four of six borders join like values. E = −1/5 and Var = 1/7 − 1/25, so z = 1.663.
     assert_near(moran.statistic, 1.0 / 3.0, 1e-12);
-    assert_near(moran.p_value, 0.020839, 1e-3);
+    assert_near(moran.p_value, 0.04816, 1e-4);
 }
