@@ -1,5 +1,6 @@
 //! The functions, tested through SQL.
 
+mod cleaning;
 mod partitions;
 mod reference_page;
 mod scripts;
