@@ -1,8 +1,67 @@
-use std::path::Path;
+use std::io::{IsTerminal, Read};
+use std::path::{Path, PathBuf};
 
+use anyhow::Result;
+
+use crate::config::Config;
+use crate::engine::{self, Engine};
+use crate::error::bail_usage;
+use crate::input::decode_text;
+use crate::shell::{Format, Session};
+
+/// Run SQL on the project's tables, or on files
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = "Without -c or -f, statements come from standard input; on a terminal that is a shell.
 
-pub async fn run(_args: Args, _config: Option<&Path>) -> anyhow::Result<()> {
-    todo!()
+Examples:
+  cellstat sql -c 'SHOW TABLES'
+  cellstat sql -c 'SELECT kind, sum(events) FROM traffic GROUP BY kind'
+  cellstat sql -c \"SELECT * FROM 'towers.xlsx'\" --output towers.csv
+  cellstat sql -f monthly.sql --format json")]
+pub struct Args {
+    /// Statements, separated by semicolons
+    #[arg(short, long, value_name = "SQL", conflicts_with = "file", allow_hyphen_values = true)]
+    command: Option<String>,
+    /// A file of statements
+    #[arg(short, long, value_name = "FILE")]
+    file: Option<PathBuf>,
+    /// How results are written [default: by the ending of --output, else table]
+    #[arg(long)]
+    format: Option<Format>,
+    /// Write the last statement's result to this file
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    engine: engine::Options,
+}
+
+pub async fn run(args: Args, config: Option<&Path>) -> Result<()> {
+    let config = Config::load_or_default(config)?;
+    let format = args.format.or_else(|| Format::of_file(args.output.as_deref()?)).unwrap_or(Format::Table);
+    if format == Format::Parquet && args.output.is_none() {
+        bail_usage!("--format parquet needs --output FILE");
+    }
+    let script = read_script(&args)?;
+    if script.is_none() && args.output.is_some() {
+        bail_usage!("--output needs a statement from -c or -f; in the shell, use COPY (…) TO 'file'");
+    }
+    let mut session = Session::new(&config, Engine::start(&config, &args.engine).await?);
+    match script {
+        Some(script) => session.run_script(&script, format, args.output.as_deref()).await,
+        None => session.converse(format).await,
+    }
+}
+
+/// `None` when a person is at the keyboard.
+fn read_script(args: &Args) -> Result<Option<String>> {
+    let mut piped = Vec::new();
+    Ok(match (&args.command, &args.file) {
+        (Some(statements), _) => Some(statements.clone()),
+        (None, Some(file)) if file != Path::new("-") => match std::fs::read(file) {
+            Ok(bytes) => Some(decode_text(&bytes)),
+            Err(error) => bail_usage!("cannot read {}: {error}", file.display()),
+        },
+        (None, None) if std::io::stdin().is_terminal() => None,
+        (None, _) => std::io::stdin().read_to_end(&mut piped).map(|_| Some(decode_text(&piped)))?,
+    })
 }

@@ -3,11 +3,13 @@
 use std::borrow::Cow;
 use std::io::{BufRead, Read};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use bytes::Bytes;
 use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use object_store::ObjectStoreExt;
 
 use crate::config::source::Encoding;
+use crate::storage::{self, Listed};
 
 /// A table is held in memory whole.
 const MAX_BYTES: u64 = 1 << 30;
@@ -15,6 +17,15 @@ const MAX_BYTES: u64 = 1 << 30;
 pub(super) fn check_size(bytes: u64) -> Result<()> {
     ensure!(bytes <= MAX_BYTES, "a table may hold at most 1 GiB; export only the columns that are needed");
     Ok(())
+}
+
+/// By its first bytes, since Hive gives its files no ending.
+pub async fn is_parquet(file: &Listed) -> Result<bool> {
+    if file.meta.size < 4 {
+        return Ok(false);
+    }
+    let start = file.location.store().get_range(&file.meta.location, 0..4).await;
+    Ok(start.map_err(|error| anyhow!("cannot read {}: {}", file.location, storage::explain(&error)))? == "PAR1")
 }
 
 /// Undoes gzip or zstd, which the first bytes give away.

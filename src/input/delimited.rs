@@ -6,10 +6,10 @@ use anyhow::{Result, bail};
 
 use super::grid::{self, Grid, Origin, Row};
 use super::names::Wanted;
-use crate::config::source::TableSource;
+use crate::config::source::{Delimiter, TableSource};
 
 /// In order of preference: commas also stand in numbers and names, so they come last.
-pub const DELIMITERS: [u8; 4] = *b"\t;|,";
+const DELIMITERS: [u8; 4] = *b"\t;|,";
 
 /// Puts the fields of the record that `text` starts with into `fields`, and returns its length with its line end.
 /// `None` if a quote is never closed.
@@ -77,14 +77,24 @@ pub(super) fn read(name: &str, text: &str, source: &TableSource, wanted: &Wanted
     if text.trim_start().starts_with(['{', '<']) && source.delimiter.is_none() {
         bail!("this looks like JSON, XML or HTML; save the table as CSV, .xlsx, Stata or Parquet");
     }
+    let (delimiter, rows) = split(text, source.delimiter, wanted);
+    Grid::from_rows(name, rows, wanted, Origin::Text { delimiter })
+}
+
+/// The rows of `text`, and the delimiter that was found if none is stated.
+pub fn split<'a>(
+    text: &'a str,
+    stated: Option<Delimiter>,
+    wanted: &Wanted,
+) -> (u8, impl Iterator<Item = Result<Row<'a>>> + use<'a>) {
     // Excel's way to state the delimiter.
     let (hinted, text, first_line) = match text.as_bytes() {
         [b's', b'e', b'p', b'=', hint, b'\r', b'\n', ..] => (Some(*hint), &text[7..], 2),
         [b's', b'e', b'p', b'=', hint, b'\r' | b'\n', ..] => (Some(*hint), &text[6..], 2),
         _ => (None, text, 1),
     };
-    let delimiter = source.delimiter.map(|stated| stated.0).or(hinted).unwrap_or_else(|| sniff(text, wanted));
-    Grid::from_rows(name, rows(text, delimiter, first_line), wanted, Origin::Text { delimiter })
+    let delimiter = stated.map(|stated| stated.0).or(hinted).unwrap_or_else(|| sniff(text, wanted));
+    (delimiter, rows(text, delimiter, first_line))
 }
 
 /// The delimiter that gives the most wanted names, and then the most rows as wide as the header.

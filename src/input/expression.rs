@@ -1,25 +1,17 @@
 //! SQL expressions over the columns of a small table.
 
-use std::collections::BTreeMap;
-use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 use datafusion::arrow::array::{ArrayRef, AsArray, Float64Array, RecordBatch, UInt64Array};
 use datafusion::arrow::compute::{cast, concat_batches};
 use datafusion::arrow::datatypes::DataType;
-use datafusion::prelude::{SessionConfig, SessionContext};
-use datafusion::sql::sqlparser::ast::{BinaryOperator, Expr, Ident, Value, visit_expressions_mut};
-use datafusion::sql::sqlparser::dialect::GenericDialect;
-use datafusion::sql::sqlparser::parser::Parser;
-use datafusion::sql::sqlparser::tokenizer::Token;
+use datafusion::prelude::SessionContext;
 
 use super::grid::Grid;
-use super::names::{excerpt, listed};
 use super::table::{Field, Table};
+use super::user_sql::{self, Resolved};
 use crate::config::Config;
-use crate::config::source::Column;
-use crate::error::{UsageError, describe};
 
 /// Starts its session only when there is SQL to run.
 pub struct Evaluator<'a> {
@@ -34,26 +26,18 @@ impl<'a> Evaluator<'a> {
 
     /// One value per row of `table`, which still has the user's column names.
     pub async fn evaluate(&mut self, table: &Table, sql: &str) -> Result<ArrayRef> {
-        let fault =
-            |cause| UsageError(format!("{}: cannot work out `{}`: {}", table.name(), excerpt(sql), describe(&cause)));
-        let mut used = BTreeMap::new();
-        let expression = resolve(table, sql, &mut used, true).map_err(fault)?;
-        let mut columns =
-            vec![("__row".to_owned(), Arc::new(UInt64Array::from_iter_values(0..table.len() as u64)) as _)];
-        for (name, field) in used {
-            columns.push((name, typed(table, field)?));
+        let fault = |cause| user_sql::fault(table.name(), sql, &cause);
+        let expression = Resolved::new(sql, &table.columns, &table.source.columns).map_err(fault)?;
+        let rows: ArrayRef = Arc::new(UInt64Array::from_iter_values(0..table.len() as u64));
+        let mut columns = vec![("__row", rows)];
+        for field in expression.columns.iter().map(|&position| &table.columns[position]) {
+            columns.push((&field.name, typed(table, field)?));
         }
-        Ok(self.run(RecordBatch::try_from_iter(columns)?, &expression).await.map_err(fault)?)
+        self.run(RecordBatch::try_from_iter(columns)?, &expression.sql).await.map_err(fault)
     }
 
-    async fn run(&mut self, batch: RecordBatch, expression: &Expr) -> Result<ArrayRef> {
-        let session = self.session.get_or_insert_with(|| {
-            let settings = SessionConfig::new().with_target_partitions(1);
-            let zone = self.config.timezone.0.name();
-            let session = SessionContext::new_with_config(settings.set_str("datafusion.execution.time_zone", zone));
-            cellstat_udfs::register(&session);
-            session
-        });
+    async fn run(&mut self, batch: RecordBatch, expression: &str) -> Result<ArrayRef> {
+        let session = self.session.get_or_insert_with(|| user_sql::session(self.config));
         let rows = batch.num_rows();
         session.deregister_table("input")?;
         session.register_batch("input", batch)?;
@@ -66,45 +50,17 @@ impl<'a> Evaluator<'a> {
     }
 }
 
-/// Parses an expression and spells its columns as the file does. With `ours_too`, a name that only `columns` has
-/// stands for its entry there.
-fn resolve<'t>(table: &'t Table, sql: &str, used: &mut BTreeMap<String, &'t Field>, ours_too: bool) -> Result<Expr> {
-    super::check_sql(sql)?;
-    let mut parser = Parser::new(&GenericDialect).try_with_sql(sql)?;
-    let mut expression = parser.parse_expr()?;
-    parser.expect_token(&Token::EOF)?;
-    let mut rewrite = |node: &mut Expr| -> Result<()> {
-        match node {
-            Expr::Identifier(name) => {
-                let theirs = match table.source.columns.get(&name.value.to_lowercase()) {
-                    _ if table.has(&name.value) => &name.value,
-                    Some(Column::Name(theirs)) => theirs,
-                    Some(Column::Expression { sql }) if ours_too => {
-                        *node = Expr::Nested(Box::new(resolve(table, sql, used, false)?));
-                        return Ok(());
-                    }
-                    _ => anyhow::bail!(
-                        "there is no column `{}`, and text needs 'single quotes'. The columns are: {}",
-                        name.value,
-                        listed(&table.columns)
-                    ),
-                };
-                let field = table.field(theirs)?;
-                used.insert(field.name.clone(), field);
-                *name = Ident::with_quote('"', &field.name);
-            }
-            // `literate / asked` must not be rounded to 0, as SQL would do with whole numbers.
-            Expr::BinaryOp { left, op: BinaryOperator::Divide, .. } => {
-                let one = Box::new(Expr::value(Value::Number("1.0".into(), false)));
-                let dividend = std::mem::replace(left, one.clone());
-                **left = Expr::BinaryOp { left: dividend, op: BinaryOperator::Multiply, right: one };
-            }
-            _ => {}
+impl Table {
+    /// With the types that expressions see. A repeated name gets a number.
+    pub fn to_typed_batch(&self) -> Result<RecordBatch> {
+        let mut columns: Vec<(String, ArrayRef, bool)> = Vec::new();
+        for (number, field) in (1..).zip(&self.columns) {
+            let repeated = columns.iter().any(|column| column.0 == field.name);
+            let name = if repeated { format!("{}_{number}", field.name) } else { field.name.clone() };
+            columns.push((name, typed(self, field)?, true));
         }
-        Ok(())
-    };
-    let visit = |node: &mut Expr| rewrite(node).map_or_else(ControlFlow::Break, ControlFlow::Continue);
-    visit_expressions_mut(&mut expression, visit).break_value().map_or(Ok(expression), Err)
+        Ok(RecordBatch::try_from_iter_with_nullable(columns)?)
+    }
 }
 
 /// Whole numbers become integers, so that `lac || '-' || cell` has no `.0` in it.

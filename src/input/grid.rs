@@ -184,11 +184,13 @@ impl Body {
     }
 }
 
-fn trim(cell: &str) -> &str {
+pub fn trim(cell: &str) -> &str {
     cell.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{FEFF}' | '\u{200B}' | '\u{200E}' | '\u{200F}'))
 }
 
-fn value(cell: &str) -> Option<&str> {
+/// What a cell holds; `None` if that is missing.
+#[inline]
+pub fn value(cell: &str) -> Option<&str> {
     Some(unguarded(trim(cell))).filter(|cell| !is_missing(cell))
 }
 

@@ -6,7 +6,7 @@ pub mod bytes;
 mod dates;
 pub mod delimited;
 mod expression;
-mod grid;
+pub mod grid;
 mod mapping;
 pub mod names;
 pub mod numbers;
@@ -14,6 +14,7 @@ mod numeric_columns;
 mod sql_limits;
 mod stata;
 mod table;
+pub mod user_sql;
 mod workbook;
 
 use ::bytes::Bytes;
@@ -27,18 +28,14 @@ use self::names::Wanted;
 pub use self::sql_limits::check_sql;
 pub use self::table::Table;
 use crate::config::Config;
-use crate::config::source::{Column, TableSource};
+use crate::config::source::TableSource;
 use crate::error::{bail_usage, nearest};
 
 /// Reads delimited text, a spreadsheet, Stata or Parquet; applies `columns` and `filter`.
 /// `known` lists the names that `columns` may map; empty allows any.
 pub async fn read_table(config: &Config, source: &TableSource, known: &[&str]) -> Result<Table> {
     check_column_keys(&source.path, source.columns.keys(), known)?;
-    let mapped = source.columns.values().filter_map(|column| match column {
-        Column::Name(name) => Some(name.as_str()),
-        Column::Expression { .. } => None,
-    });
-    let wanted = Wanted::new(mapped.chain(known.iter().copied()));
+    let wanted = Wanted::new(&source.columns, known);
     let location = config.locate(&source.path)?;
     let files = location.list().await?;
     ensure!(!files.is_empty(), "{location} does not exist or is empty; check `path` in the configuration");

@@ -4,6 +4,8 @@ use std::collections::HashSet;
 
 use itertools::Itertools;
 
+use crate::config::source::{Column, Columns};
+
 /// What `Site ID`, `site_id` and ` SITEID` have in common.
 pub fn loose(name: &str) -> String {
     name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
@@ -23,8 +25,12 @@ pub fn positions<S: AsRef<str>>(names: &[S], name: &str) -> Vec<usize> {
 pub struct Wanted(HashSet<String>);
 
 impl Wanted {
-    pub fn new<'a>(names: impl IntoIterator<Item = &'a str>) -> Self {
-        Self(names.into_iter().map(loose).filter(|name| !name.is_empty()).collect())
+    pub fn new(columns: &Columns, known: &[&str]) -> Self {
+        let mapped = columns.values().filter_map(|column| match column {
+            Column::Name(name) => Some(name.as_str()),
+            Column::Expression { .. } => None,
+        });
+        Self(mapped.chain(known.iter().copied()).map(loose).filter(|name| !name.is_empty()).collect())
     }
 
     pub fn count_in<S: AsRef<str>>(&self, row: &[S]) -> usize {

@@ -104,7 +104,10 @@ impl Table {
         };
         match field.values.data_type() {
             DataType::Utf8 | DataType::Int64 | DataType::UInt64 => {
-                as_text(&field.values).is_ok_and(|texts| texts.iter().flatten().all(is_number))
+                let Ok(texts) = as_text(&field.values) else { return false };
+                // Words such as `None` stand for a missing number only among numbers.
+                let only_words = texts.iter().flatten().all(|text| parse(text) == Written::Undefined);
+                texts.iter().flatten().all(is_number) && (!only_words || texts.null_count() == texts.len())
             }
             other => other.is_numeric() || other.is_null(),
         }
