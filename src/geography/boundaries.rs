@@ -51,7 +51,7 @@ pub async fn read(config: &Config, path: &str, settings: &settings::Areas) -> Re
 }
 
 /// The content decides the format.
-async fn features(config: &Config, path: &str, layer: Option<&str>) -> Result<Features> {
+pub async fn features(config: &Config, path: &str, layer: Option<&str>) -> Result<Features> {
     let bytes = read_whole(config, path).await?;
     let bytes = bytes.with_context(|| format!("{path} does not exist; check `path` under [areas]"))?;
     let layer = match &bytes[..] {

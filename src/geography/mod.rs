@@ -23,6 +23,7 @@ use anyhow::Result;
 use itertools::Itertools;
 
 pub use self::areas::{Area, Areas};
+pub use self::boundaries::features;
 use self::towers::TowerFile;
 pub use self::towers::{Site, Towers};
 use crate::config::Config;

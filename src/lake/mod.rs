@@ -88,10 +88,8 @@ impl Source {
         })
     }
 
-    /// Changes whenever the file is replaced.
     pub fn version(&self, name: &str) -> String {
-        let meta = &self.files[name].meta;
-        digest(format!("{} {}", meta.size, meta.e_tag.clone().unwrap_or_else(|| meta.last_modified.to_rfc3339())))
+        version_of(&self.files[name].meta)
     }
 
     /// A digest of everything that decides how a file's rows are understood.
@@ -106,6 +104,11 @@ impl Source {
     pub fn drops_repeated_rows(&self) -> bool {
         self.settings.drop_repeats && self.table.has_single_events()
     }
+}
+
+/// Changes whenever the file is replaced.
+pub fn version_of(file: &object_store::ObjectMeta) -> String {
+    digest(format!("{} {}", file.size, file.e_tag.clone().unwrap_or_else(|| file.last_modified.to_rfc3339())))
 }
 
 /// A short fingerprint, for noticing change.
