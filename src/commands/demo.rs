@@ -1,8 +1,54 @@
-use std::path::Path;
+use std::io::Write;
+use std::path::{Path, PathBuf};
 
+use anyhow::Result;
+
+use crate::config::Config;
+use crate::demo::{self, Scores, Size};
+use crate::error::bail_usage;
+use crate::{engine, estimate, pipeline, report, update};
+
+/// Write a synthetic country as a project, run it, and compare the estimates with the truth
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = "Examples:
+  cellstat demo                    write ./demo and run it
+  cellstat demo other --seed 2     another country
+  cellstat demo big --no-run --towers 1666 --areas 431 --days 31 --events 5000000
 
-pub async fn run(_args: Args, _config: Option<&Path>) -> anyhow::Result<()> {
-    todo!()
+Running it again keeps the files that you edited, and scores the result of your edits.")]
+pub struct Args {
+    /// A new or empty folder, or that of an earlier demo
+    #[arg(value_name = "DIR", default_value = "demo")]
+    folder: PathBuf,
+    /// Only write the project
+    #[arg(long)]
+    no_run: bool,
+    #[command(flatten)]
+    size: Size,
+}
+
+pub async fn run(args: Args, config: Option<&Path>) -> Result<()> {
+    if config.is_some() {
+        bail_usage!("the demo writes its own configuration, so it takes no --config. Name a folder: cellstat demo DIR");
+    }
+    let truth = demo::write(&args.folder, &args.size)?;
+    let file = args.folder.join(demo::CONFIG_FILE);
+    let mut stdout = std::io::stdout();
+    if args.no_run {
+        return Ok(writeln!(stdout, "The project is {}. Run it with `cellstat run` in its folder.", file.display())?);
+    }
+    let config = Config::load(Some(&file))?;
+    pipeline::refresh(&config, &engine::Options::default(), false).await?;
+    if !config.estimate.is_empty() {
+        estimate::run(&config, &[]).await?;
+    }
+    if !config.update.is_empty() {
+        update::run(&config, &[]).await?;
+    }
+    report::write(&config).await?;
+    if let Some(scores) = Scores::read(&config, &truth).await? {
+        writeln!(stdout, "\n{scores}\n")?;
+    }
+    writeln!(stdout, "Report:  {}", config.locate(&config.output)?.join(report::FILE))?;
+    Ok(writeln!(stdout, "Project: {} (edit it, and run the demo again)", file.display())?)
 }

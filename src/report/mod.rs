@@ -1,5 +1,78 @@
 //! `report.html`, made from what is in `output`.
+//!
+//! Words and tables are written here, so they read without JavaScript. The page's scripts draw maps and charts
+//! from the data embedded beside them.
 
-pub async fn write(config: &crate::config::Config) -> anyhow::Result<()> {
-    Ok(())
+pub mod columns;
+mod covariates;
+mod estimates;
+mod frame;
+mod numbers;
+mod outlines;
+mod quality;
+mod render;
+mod updates;
+mod verdict;
+
+use anyhow::Result;
+use serde_json::{Value, json};
+
+use self::frame::Frame;
+use self::verdict::Verdict;
+use crate::config::Config;
+use crate::geography::Areas;
+use crate::output::Outputs;
+
+pub const FILE: &str = "report.html";
+
+/// One part of the report.
+struct Section {
+    verdict: Option<Verdict>,
+    /// For the template.
+    text: Value,
+    /// For the scripts.
+    data: Value,
+}
+
+pub async fn write(config: &Config) -> Result<()> {
+    let mut gaps = Gaps::default();
+    let boundaries = gaps.or_note("the maps", Areas::load(config).await);
+    let mut frame = Frame::new(boundaries.as_ref());
+    let estimates = gaps.or_note("the estimates", estimates::read(config, &mut frame).await);
+    let updates = gaps.or_note("the updates", updates::read(config, &mut frame).await);
+    let covariates = gaps.or_note("the covariates", covariates::read(config, &mut frame, &estimates).await);
+    let quality = gaps.or_note("the data quality", quality::read(config).await);
+
+    let mut text = json!({ "version": env!("CARGO_PKG_VERSION"), "areas": frame.len(), "gaps": gaps.0 });
+    let mut data = json!({ "areas": frame.to_json(), "outlines": boundaries.as_ref().and_then(outlines::encode) });
+    let kinds = [("estimates", estimates), ("updates", updates), ("covariates", covariates), ("quality", quality)];
+    for (kind, sections) in kinds {
+        let (texts, drawn): (Vec<_>, Vec<_>) = sections.into_iter().map(Section::split).unzip();
+        (text[kind], data[kind]) = (texts.into(), drawn.into());
+    }
+    let mut outputs = Outputs::new(config)?;
+    outputs.file(FILE, render::page(&text, &data)?);
+    outputs.commit().await
+}
+
+impl Section {
+    fn split(mut self) -> (Value, Value) {
+        self.text["verdict"] = json!(self.verdict);
+        (self.text, self.data)
+    }
+}
+
+/// What could not be read. The command's own results are written by now, so a damaged file of another command
+/// leaves a gap that the page names, and does not fail the job.
+#[derive(Default)]
+struct Gaps(Vec<String>);
+
+impl Gaps {
+    fn or_note<T: Default>(&mut self, part: &str, read: Result<T>) -> T {
+        read.unwrap_or_else(|failure| {
+            tracing::warn!("the report leaves out {part}: {}", crate::error::describe(&failure));
+            self.0.push(part.to_owned());
+            T::default()
+        })
+    }
 }

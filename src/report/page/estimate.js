@@ -1,0 +1,94 @@
+// The figures and the look-up table of one result of `estimate`.
+
+function drawEstimate(section, result) {
+  const { name, estimate, lower, upper, cv, direct, direct_cv, n, benchmarked } = result;
+  const format = result.share ? AS_SHARE : AS_NUMBER, show = format.full, level = AS_SHARE.brief(result.level);
+  const interval = area => (known(lower[area]) ? `${show(lower[area])} to ${show(upper[area])}` : "–");
+  const describe = area => [
+    known(estimate[area]) ? `Model: ${show(estimate[area])}, CV ${percent(cv[area])}` : "No model estimate",
+    known(lower[area]) && `${level} interval: ${interval(area)}`,
+    known(benchmarked[area]) && `Benchmarked: ${show(benchmarked[area])}`,
+    known(direct[area]) ? `Direct: ${show(direct[area])}, CV ${percent(direct_cv[area])}` : "No sample",
+    n[area] && `Sample size: ${number(n[area])}`,
+  ];
+  const part = name => section.querySelector(`[data-part=${name}]`);
+  const target = (area, x, y) => [x, y, () => [areaTitle(area), ...describe(area)]];
+
+  if (canMap(estimate)) {
+    const scale = quantileScale(estimate, format);
+    withMaps(() => part("maps").replaceChildren(...[
+      { title: `Direct estimate of ${name}`, note: "From the survey alone", values: direct, scale, missing: "No sample" },
+      { title: `Model estimate of ${name}`, note: "From the survey and the covariates", values: estimate, scale },
+      { title: "CV of the direct estimate", note: "Lighter is more precise", values: direct_cv, scale: CV_SCALE },
+      { title: "CV of the model estimate", note: "Under 20% is commonly published", values: cv, scale: CV_SCALE },
+    ].map(settings => map({ ...settings, describe }))));
+  }
+  const ranked = knownAreas(estimate).sort((a, b) => estimate[a] - estimate[b]);
+  part("charts").append(intervalChart(result, ranked, format, target), agreementChart(result, ranked, format, target));
+  const plots = [["Residuals", result.residuals], ["Area effects", result.effects]].filter(([, points]) => points.length);
+  part("normality").append(...plots.map(([subject, points]) => quantilePlot(subject, points)));
+
+  lookUp(section.querySelector(".lookup"), ranked, [
+    ["Estimate", area => show(estimate[area])],
+    [`${level} interval`, interval],
+    ["CV", area => percent(cv[area])],
+    ...(benchmarked.length ? [["Benchmarked", area => show(benchmarked[area])]] : []),
+    ["Direct", area => show(direct[area])],
+    ["Direct CV", area => percent(direct_cv[area])],
+    ...(n.length ? [["Sample size", area => number(n[area])]] : []),
+  ]);
+}
+
+function intervalChart({ estimate, lower, upper, direct, level }, ranked, format, target) {
+  const areas = thinned(ranked, 200), size = Math.min(2, 260 / areas.length);
+  const layers = [[true, BLUE, "With a sample"], [false, ORANGE, "Without"]].flatMap(([sampled, colour, key]) => {
+    const ranks = [...areas.keys()].filter(rank => known(direct[areas[rank]]) === sampled);
+    const strokes = ranks.filter(rank => known(lower[areas[rank]])).map(rank => [rank, lower[areas[rank]], upper[areas[rank]]]);
+    const dots = ranks.map(rank => [rank, estimate[areas[rank]]]);
+    return ranks.length ? [{ strokes, colour, size, opacity: 0.4 }, { dots, colour, size: size + 1.6, key }] : [];
+  });
+  return chart({
+    title: `Estimates with ${AS_SHARE.brief(level)} intervals`,
+    note: areas.length < ranked.length ? `${areas.length} of the areas, evenly spaced by rank` : "One line for each area",
+    x: { low: -1, high: areas.length, ticks: [], title: "Areas, from the lowest estimate to the highest" },
+    y: axis(areas.flatMap(area => [lower[area], estimate[area], upper[area]]), format),
+    layers,
+    targets: areas.map((area, rank) => target(area, rank, estimate[area])),
+  });
+}
+
+function agreementChart({ estimate, direct }, ranked, format, target) {
+  const sampled = ranked.filter(area => known(direct[area])), areas = thinned(sampled, 3000);
+  const dots = areas.map(area => [direct[area], estimate[area]]), both = axis(dots.flat(), format, "Direct estimate");
+  return chart({
+    title: "Model against direct estimate",
+    note: areas.length < sampled.length ? `${number(areas.length)} of the sampled areas` : "The model pulls the least certain areas in from the ends",
+    x: both,
+    y: both,
+    layers: [diagonal(both), { dots, colour: BLUE, size: areas.length > 500 ? 2.5 : 4.5, opacity: 0.7 }],
+    targets: areas.map(area => target(area, direct[area], estimate[area])),
+  });
+}
+
+function quantilePlot(subject, dots) {
+  const both = axis(dots.flat(), AS_NUMBER, "Normal quantile");
+  const layers = [diagonal(both), { dots, colour: BLUE, size: 3.5, opacity: 0.7 }];
+  return chart({ title: `${subject}: Q-Q plot`, note: "Standardised; normal values follow the line", x: both, y: both, layers, height: 240 });
+}
+
+function lookUp(box, areas, columns) {
+  const [search, more] = [box.querySelector("input"), box.querySelector("button")];
+  let shown = 15;
+  const draw = () => {
+    const sought = folded(search.value), found = areas.filter(area => areaMatches(area, sought));
+    const heading = html("tr", {}, ...["Area", "Code", ...columns.map(([name]) => name)].map(name => html("th", {}, name)));
+    const rows = found.slice(0, shown).map(area => html("tr", {},
+      html("td", {}, areaName(area), " ", html("small", {}, areaRegion(area) ?? "")),
+      ...[DATA.areas.ids[area], ...columns.map(([, cell]) => cell(area))].map(text => html("td", {}, text))));
+    box.querySelector(".scroll").replaceChildren(
+      found.length ? html("table", {}, html("thead", {}, heading), html("tbody", {}, ...rows)) : "No area matches.");
+    more.hidden = found.length <= shown;
+  };
+  box.ontoggle = search.oninput = draw;
+  more.onclick = () => draw((shown += 500));
+}

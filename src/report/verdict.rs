@@ -1,0 +1,158 @@
+//! Whether figures can be trusted, in plain sentences. docs/report.md lists the rules.
+
+use serde::Serialize;
+
+use super::numbers::{counted, p_value, plain};
+use crate::config::estimate::Model;
+use crate::estimate::summary::Summary;
+use crate::progress::grouped;
+
+/// Statistical offices commonly publish an estimate whose CV is below this.
+const PRECISE_CV: f64 = 0.2;
+/// Several tests run on every result, so only a clear signal counts.
+const SIGNIFICANT: f64 = 0.01;
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Grade {
+    #[default]
+    Sound,
+    Caution,
+    Poor,
+}
+
+/// As good as its worst point.
+#[derive(Default, Serialize)]
+pub struct Verdict {
+    grade: Grade,
+    points: Vec<Point>,
+}
+
+#[derive(Serialize)]
+struct Point {
+    grade: Grade,
+    text: String,
+}
+
+/// Counts of areas.
+#[derive(Serialize)]
+pub struct Precision {
+    pub areas: usize,
+    pub estimated: usize,
+    pub model: usize,
+    pub direct: usize,
+}
+
+impl Verdict {
+    pub fn say(&mut self, grade: Grade, text: String) {
+        self.grade = self.grade.max(grade);
+        self.points.push(Point { grade, text });
+    }
+}
+
+impl Grade {
+    pub fn caution_if(doubt: bool) -> Self {
+        if doubt { Self::Caution } else { Self::Sound }
+    }
+
+    pub fn of_precision(precise: usize, all: usize) -> Self {
+        if 2 * precise < all { Self::Poor } else { Self::caution_if(5 * precise < 4 * all) }
+    }
+}
+
+pub fn precise(cvs: &[Option<f64>]) -> usize {
+    cvs.iter().flatten().filter(|cv| cv.abs() < PRECISE_CV).count()
+}
+
+pub fn of_estimate(summary: &Summary, precision: &Precision) -> Verdict {
+    let mut verdict = Verdict::default();
+    let [model, direct] = [precision.model, precision.direct].map(|count| grouped(count as u64));
+    let areas = counted(precision.areas, "area");
+    verdict.say(
+        Grade::of_precision(precision.model, precision.areas),
+        format!("The estimate is precise (CV under 20%) in {model} of {areas}. The survey alone manages {direct}."),
+    );
+    judge_covariates(summary, &mut verdict);
+    judge_reach(summary, precision, &mut verdict);
+    judge_assumptions(summary, &mut verdict);
+    if !summary.warnings.is_empty() {
+        let warnings = counted(summary.warnings.len(), "warning");
+        verdict.say(Grade::Sound, format!("Read the {warnings} listed with the estimates."));
+    }
+    verdict
+}
+
+fn judge_covariates(summary: &Summary, verdict: &mut Verdict) {
+    let gain = summary.diagnostics.leave_one_out.map(|validation| validation.gain);
+    let (grade, text) = match gain {
+        _ if summary.settings.covariates.is_empty() => {
+            (Grade::Caution, "The model has no covariates, so it only pulls areas towards the average.".into())
+        }
+        Some(gain) if gain >= 0.05 => (
+            Grade::Sound,
+            format!(
+                "The covariates help: they remove {:.0}% of the squared error in areas left out as a test.",
+                100.0 * gain
+            ),
+        ),
+        Some(_) => (
+            Grade::Caution,
+            "The covariates do not help: for areas left out as a test, the plain average does about as well.".into(),
+        ),
+        None => (Grade::Caution, "Whether the covariates help could not be tested.".into()),
+    };
+    verdict.say(grade, text);
+}
+
+fn judge_reach(summary: &Summary, precision: &Precision, verdict: &mut Verdict) {
+    let unsampled = precision.estimated.saturating_sub(summary.sampled_areas);
+    let outside = summary.diagnostics.extrapolated_areas;
+    if unsampled > 0 {
+        let mut text =
+            format!("In {} without a sample, the estimate rests on the model alone", counted(unsampled, "area"));
+        if outside > 0 {
+            text += &format!("; in {} of them a covariate lies outside the sampled range", grouped(outside as u64));
+        }
+        verdict.say(Grade::caution_if(10 * outside > precision.areas), text + ".");
+    }
+    if precision.estimated < precision.areas {
+        let areas = counted(precision.areas - precision.estimated, "area");
+        verdict.say(Grade::Caution, format!("There is no estimate for {areas}, for lack of a covariate."));
+    }
+    if summary.sampled_areas < 20 {
+        let areas = counted(summary.sampled_areas, "sampled area");
+        verdict.say(Grade::Caution, format!("With only {areas}, the model and these checks are themselves uncertain."));
+    }
+}
+
+fn judge_assumptions(summary: &Summary, verdict: &mut Verdict) {
+    let checks = &summary.diagnostics;
+    if summary.sigma2_u <= 0.0 {
+        let text = "The model finds no differences between areas beyond the covariates, so it ignores each area's \
+                    own sample and its intervals may be too narrow.";
+        verdict.say(Grade::Caution, text.into());
+    }
+    let moran = checks.moran.filter(|_| summary.settings.model != Model::Spatial);
+    let tests = [
+        (checks.brown, Grade::Poor, "The estimates stray further from the survey than chance allows"),
+        (checks.residuals.shapiro_wilk, Grade::Caution, "The residuals are not normal, so the intervals are rough"),
+        (
+            checks.random_effects.shapiro_wilk,
+            Grade::Caution,
+            "The area effects are not normal, so unusual areas may be pulled in too far",
+        ),
+        (moran, Grade::Caution, "Neighbouring areas share what the model misses, so a spatial model may do better"),
+    ];
+    for (test, grade, finding) in tests {
+        if let Some(test) = test.filter(|test| test.p_value < SIGNIFICANT) {
+            let equals = if test.p_value < 0.001 { "" } else { "= " };
+            verdict.say(grade, format!("{finding} (p {equals}{}).", p_value(test.p_value)));
+        }
+    }
+    if let Some(convergence) = summary.convergence.as_ref().filter(|convergence| convergence.r_hat > 1.05) {
+        verdict.say(
+            Grade::Poor,
+            format!("The chains have not converged (R-hat {}); run them longer.", plain(convergence.r_hat)),
+        );
+    }
+}
