@@ -1,1 +1,84 @@
-//! demo
+//! `cellstat demo`.
+
+mod country;
+mod folder;
+
+use std::collections::BTreeMap;
+
+use crate::support::{Project, Row, number};
+
+/// Only writes a country, and the smallest there is.
+const TINY: [&str; 10] = ["demo", "--no-run", "--areas=20", "--towers=20", "--days=2", "--events=100", "--subscribers=10", "--subscriber-events=2", "--threads=1", "--seed=1"];
+
+fn by_area(rows: Vec<Row>) -> BTreeMap<String, Row> {
+    rows.into_iter().map(|row| (row["area"].clone(), row)).collect()
+}
+
+fn rmse(errors: &[f64]) -> f64 {
+    100.0 * (errors.iter().map(|error| error * error).sum::<f64>() / errors.len() as f64).sqrt()
+}
+
+#[test]
+fn the_model_beats_the_survey_and_the_printed_errors_are_true() {
+    let project = Project::new();
+    let run = project.succeeds(&["demo"]);
+    assert!(!run.stderr.contains("warning"), "{}", run.stderr);
+
+    let truth = by_area(project.rows("demo/truth/areas.csv"));
+    let (mut direct, mut sampled, mut unsampled, mut covered) = (vec![], vec![], vec![], 0);
+    for row in project.rows("demo/out/estimates/literacy.csv") {
+        let truth = number(&truth[&row["area"]], "literacy").unwrap();
+        let error = |column| number(&row, column).map(|value| value - truth);
+        direct.extend(error("direct"));
+        if row["in_sample"] == "true" { &mut sampled } else { &mut unsampled }.push(error("estimate").unwrap());
+        covered += usize::from(error("lower").unwrap() <= 0.0 && error("upper").unwrap() >= 0.0);
+    }
+    assert!(rmse(&sampled) < 0.7 * rmse(&direct) && rmse(&unsampled) < rmse(&direct), "{}", run.stdout);
+    assert!(covered >= 128, "{}", run.stdout);
+    let printed = run.stdout.split_whitespace().collect::<Vec<_>>().join(" ");
+    for line in [
+        format!("with a sample {} {:.1} {:.1}", sampled.len(), rmse(&direct), rmse(&sampled)),
+        format!("without a sample {} - {:.1}", unsampled.len(), rmse(&unsampled)),
+        format!("in {covered} of 150 areas"),
+        "demo/out/report.html".into(),
+    ] {
+        assert!(printed.contains(&line), "no {line:?} in {printed}");
+    }
+
+    let covariates = project.rows("demo/out/area_covariates.csv");
+    for column in ["og_calls_growth", "calls_ratio_var", "calls_hub_ratio", "radius_of_gyration"] {
+        assert!(covariates.iter().all(|row| number(row, column).is_some()), "{column}");
+    }
+    for row in &covariates {
+        assert_eq!(number(row, "population"), number(&truth[&row["area"]], "population"), "{}", row["area"]);
+    }
+
+    let report = project.read("demo/out/report.html");
+    for heading in ["Estimates of literacy", "Update of poverty, 2013 to 2020", "<h2>Covariates", "<h2>Data quality"] {
+        assert!(report.contains(heading), "{heading}");
+    }
+    assert!(!report.contains("Use with care") && !report.contains("Not fit to publish"));
+}
+
+#[test]
+fn the_smallest_country_runs_and_a_second_run_scores_the_users_edit() {
+    let project = Project::new();
+    let args: Vec<_> = TINY.into_iter().filter(|arg| *arg != "--no-run").collect();
+    let first = project.succeeds(&args);
+    let edited = project.read("demo/cellstat.toml").replace("covariates = [", "covariates = [] # ");
+    project.write("demo/cellstat.toml", &edited);
+    let second = project.succeeds(&args);
+    assert_eq!(project.read("demo/cellstat.toml"), edited);
+    assert_eq!(project.json("demo/out/run.json")["files_read"], 0);
+    assert!(second.stdout.contains("with a sample") && second.stdout != first.stdout, "{}", second.stdout);
+}
+
+#[test]
+fn refuses_sizes_beyond_its_limits_before_writing() {
+    let project = Project::new();
+    project.fails(&["demo", "--areas", "1"], 2, &["--areas", "20"]);
+    project.fails(&["demo", "--days", "0"], 2, &["--days"]);
+    project.fails(&["demo", "--subscribers=10000000", "--subscriber-events=10000"], 2, &["a day", "--subscribers"]);
+    project.fails(&["demo", "--config", "mine.toml"], 2, &["--config"]);
+    assert!(!project.path("demo").exists());
+}

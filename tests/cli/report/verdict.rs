@@ -1,0 +1,38 @@
+//! The verdict follows the data.
+
+use super::{ESTIMATE, assert_says, noise, project, report};
+
+/// The page for direct estimates that `direct(area)` gives as estimate and variance.
+fn page_for(direct: impl Fn(usize) -> (f64, f64)) -> String {
+    let project = project(40, &[ESTIMATE]);
+    let rows: String = (0..40).map(|area| format!("{area},{},{}\n", direct(area).0, direct(area).1)).collect();
+    project.write("direct.csv", format!("area,estimate,variance\n{rows}"));
+    project.succeeds(&["estimate"]);
+    report(&project).0
+}
+
+fn scatter(area: usize) -> f64 {
+    4.0 * (noise(area, 0.618034) + noise(area, 0.414214))
+}
+
+#[test]
+fn a_good_model_passes() {
+    let page = page_for(|area| (20.0 + area as f64 + scatter(area), 1.0));
+    assert_says(&page, &["Passes the checks", "in 40 of 40 areas", "The covariates help"]);
+}
+
+#[test]
+fn useless_covariates_call_for_care() {
+    assert_says(&page_for(|area| (20.0 + scatter(area), 1.0)), &["Use with care", "The covariates do not help"]);
+}
+
+#[test]
+fn a_variance_of_zero_calls_for_care() {
+    let page = page_for(|area| (50.0 + area as f64 + scatter(area) / 10.0, 4.0));
+    assert_says(&page, &["Use with care", "intervals may be too narrow", "<h3>Warnings</h3>"]);
+}
+
+#[test]
+fn imprecise_estimates_are_not_fit_to_publish() {
+    assert_says(&page_for(|area| (area as f64 / 40.0 + scatter(area), 1.0)), &["Not fit to publish"]);
+}
