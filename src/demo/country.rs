@@ -3,7 +3,8 @@
 use std::fmt::Write;
 
 use anyhow::Result;
-use geo::Coord;
+use geo::coordinate_position::{CoordPos, coord_pos_relative_to_ring};
+use geo::{Coord, LineString};
 use itertools::Itertools;
 use serde_json::json;
 
@@ -30,7 +31,7 @@ pub struct Area {
     pub id: String,
     pub name: String,
     pub region: usize,
-    ring: Vec<Coord>,
+    ring: LineString,
     pub population: f64,
     pub literacy: f64,
     pub urbanity: f64,
@@ -45,6 +46,12 @@ pub struct Settlement {
     pub literacy: f64,
     /// 1 in the middle of a town, 0 far from any.
     pub urbanity: f64,
+}
+
+impl Area {
+    pub fn contains(&self, place: Coord) -> bool {
+        coord_pos_relative_to_ring(place, &self.ring) == CoordPos::Inside
+    }
 }
 
 impl Settlement {
@@ -76,6 +83,7 @@ impl Country {
             let mean =
                 |of: fn(&Settlement) -> f64| within.iter().map(|it| it.population * of(it)).sum::<f64>() / population;
             let (literacy, urbanity) = (mean(|it| it.literacy), mean(|it| it.urbanity));
+            let ring = LineString(ring);
             Area { id: format!("A{:03}", area + 1), name: name(area), region, ring, population, literacy, urbanity }
         });
         Ok(Self { grid, regions: regions.collect(), areas: areas.collect(), settlements })
@@ -84,7 +92,7 @@ impl Country {
     pub fn write(&self, folder: &Folder) -> Result<()> {
         let features = self.areas.iter().map(|area| {
             let properties = json!({ "area": area.id, "name": area.name, "region": self.regions[area.region] });
-            let ring = area.ring.iter().format_with(",", |it, write| write(&format_args!("[{},{}]", it.x, it.y)));
+            let ring = area.ring.coords().format_with(",", |it, write| write(&format_args!("[{},{}]", it.x, it.y)));
             format!(r#"{{"type":"Feature","properties":{properties},"geometry":{{"type":"Polygon","coordinates":[[{ring}]]}}}}"#)
         });
         let collection = format!("{{\"type\":\"FeatureCollection\",\"features\":[\n{}\n]}}\n", features.format(",\n"));
@@ -131,7 +139,7 @@ fn settle(borders: &Borders, grid: Grid, random: &mut Random) -> Vec<Settlement>
             }
             let remoteness = km(place, borders.towns[0]) / 200.0;
             let literacy =
-                logistic(2.0 * urbanity.sqrt() - 0.2 - 0.8 * remoteness + 0.45 * schooling.at(place) + local);
+                logistic(2.0 * urbanity.sqrt() + 0.3 - 0.8 * remoteness + 0.45 * schooling.at(place) + local);
             let population = random.factor(0.7) + 14.0 * urbanity * urbanity * random.factor(0.3);
             settlements.push(Settlement { pixel, place, area, population, literacy, urbanity });
         }

@@ -60,7 +60,7 @@ impl Mast {
 impl Network {
     pub fn build(country: &Country, size: &Size) -> Result<Self> {
         let random = &mut Random::new(size.seed, "network");
-        let sites = Urn::new(country.settlements.iter().map(|settlement| settlement.population));
+        let sites = Urn::new(country.settlements.iter().map(|settlement| settlement.population.sqrt()));
         let (mut mesh, mut towers) = (Mesh::default(), Vec::new());
         while towers.len() < size.towers as usize {
             // Operators build where people live, and of two such places take the one further from a mast.
@@ -71,7 +71,7 @@ impl Network {
                 (mesh.nearest(place).map_or(f64::MAX, |(_, km)| km), place, site)
             });
             let (free, place, site) = if first.0 > second.0 { first } else { second };
-            if free > 0.0 {
+            if free > 0.0 && country.areas[site.area].contains(place) {
                 mesh.add(place)?;
                 let (mast, in_hub) = (Mast::for_site(site, random)?, country.areas[site.area].region == 0);
                 towers.push(Tower {

@@ -40,7 +40,7 @@ impl<'a> Phoning<'a> {
         let (towers, random) = (&network.towers, &mut Random::new(seed, "habits"));
         let by_population = Urn::new(towers.iter().map(|tower| tower.population));
         let habits = towers.iter().map(|tower| {
-            let lead = tower.literacy - 0.45;
+            let lead = tower.literacy - 0.55;
             let work = (1.3 * lead).exp() * random.factor(0.12);
             let hours = (0..24).map(|hour| BY_HOUR[hour] * if (9..17).contains(&hour) { work } else { 1.0 });
             Habits {
