@@ -40,7 +40,6 @@ pub fn p_value(p: f64) -> String {
     if p < 0.001 { "< 0.001".into() } else { format!("{p:.3}") }
 }
 
-/// `1 area`, `1,200 areas`.
 pub fn counted(count: usize, thing: &str) -> String {
-    format!("{} {thing}{}", grouped(count as u64), if count == 1 { "" } else { "s" })
+    crate::quality::counted(count as u64, thing)
 }
