@@ -2,7 +2,8 @@
 
 use std::hash::Hasher;
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray};
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, StringViewArray};
+use datafusion::arrow::compute::cast;
 use datafusion::arrow::buffer::ScalarBuffer;
 use datafusion::arrow::datatypes::{DataType, Float64Type, Int64Type, TimeUnit, UInt64Type};
 use datafusion::common::{Result, exec_err, plan_err};
@@ -18,15 +19,15 @@ pub(crate) enum Parameter {
     Time,
     /// Arrives as Utf8View.
     Text,
-    /// Arrives as it is.
-    Any,
+    /// Arrives as BinaryView.
+    Bytes,
 }
 
 impl Parameter {
     fn coerce(self, given: &DataType) -> Option<DataType> {
         use DataType::*;
         match (self, given) {
-            (Self::Any, _) | (Self::Key, UInt64) => Some(given.clone()),
+            (Self::Bytes, BinaryView) | (Self::Key, UInt64) => Some(given.clone()),
             (_, Dictionary(_, values)) => self.coerce(values),
             (Self::Key, _) if given.is_integer() => Some(Int64),
             (Self::Key, _) if given.is_numeric() || given.is_temporal() || *given == Boolean => Some(Utf8View),
@@ -43,7 +44,8 @@ impl Parameter {
             Self::Key => "an integer or text",
             Self::Number => "a number",
             Self::Time => "a timestamp",
-            Self::Text | Self::Any => "text",
+            Self::Text => "text",
+            Self::Bytes => "binary",
         }
     }
 }
@@ -89,6 +91,11 @@ pub(crate) fn keys(column: &ArrayRef) -> ScalarBuffer<u64> {
         DataType::Int64 => column.as_primitive::<Int64Type>().values().inner().clone().into(),
         _ => column.as_string_view().iter().map(|text| text.map_or(0, fingerprint)).collect(),
     }
+}
+
+/// A [`Parameter::Key`] column as text.
+pub(crate) fn texts(column: &ArrayRef) -> Result<StringViewArray> {
+    Ok(cast(column, &DataType::Utf8View)?.as_string_view().clone())
 }
 
 /// A [`Parameter::Number`] column.

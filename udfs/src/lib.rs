@@ -17,6 +17,8 @@ mod clock;
 mod measures;
 mod most_used;
 #[doc(hidden)]
+pub mod profile;
+#[doc(hidden)]
 pub mod rollup;
 mod scalar;
 
@@ -55,5 +57,5 @@ pub fn aggregate_functions() -> Vec<AggregateUDF> {
 }
 
 fn aggregates(calendar: &Calendar) -> Vec<AggregateUDF> {
-    [aggregate::functions(calendar), rollup::functions()].concat()
+    [aggregate::functions(calendar), profile::functions(), rollup::functions()].concat()
 }

@@ -1,4 +1,4 @@
-use datafusion::arrow::array::{ArrayRef, AsArray, StringViewArray};
+use datafusion::arrow::array::{ArrayRef, StringViewArray};
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::{Result, plan_err};
@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use crate::Calendar;
 use crate::accumulate::{Aggregate, Call, Groups, Item, Measure, Rows, accumulator, take};
 use crate::arguments::Parameter::{Key, Text, Time};
-use crate::arguments::{Usage, fingerprint};
+use crate::arguments::{Usage, fingerprint, texts};
 use crate::clock::{day_begun, is_within, local_times};
 use crate::measures::compare_identifiers;
 use crate::most_used::{Use, most_used};
@@ -71,8 +71,7 @@ impl Measure for Homes {
 
     fn read(&mut self, arguments: &[ArrayRef], rows: &Rows, mut add: impl FnMut(usize, Use)) -> Result<()> {
         let (times, night) = (local_times(&arguments[1], self.calendar.zone())?, self.calendar.night());
-        let towers = cast(&arguments[0], &DataType::Utf8View)?;
-        let towers = towers.as_string_view();
+        let towers = texts(&arguments[0])?;
         rows.for_each(|row| {
             let time = times[row];
             if is_within(night, time) {

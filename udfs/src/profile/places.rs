@@ -1,0 +1,113 @@
+//! From the identifiers and coordinates in the rows to known towers and areas.
+
+use std::cmp::Ordering;
+
+use foldhash::HashMap;
+use geo::indexed::IntervalTreeMultiPolygon;
+use geo::{BoundingRect, Contains, Coord, MultiPolygon, Polygon};
+use rstar::RTree;
+use rstar::primitives::{GeomWithData, Rectangle};
+use serde::{Deserialize, Serialize};
+
+use crate::arguments::fingerprint;
+use crate::cleaning::IdIndex;
+use crate::clock;
+use crate::measures::{Position, compare_identifiers};
+
+/// No place or area at all.
+pub(super) const NOWHERE: u32 = u32::MAX;
+
+/// Marks the code of an identifier that is not listed. Its other bits tell such identifiers apart.
+const UNLISTED: u32 = 1 << 31;
+
+/// How many identifiers are remembered, so that a column of junk cannot fill the memory.
+const MOST_REMEMBERED: usize = 1 << 20;
+
+#[derive(Default, Deserialize, Serialize)]
+pub struct Places {
+    pub list: Vec<Place>,
+    /// Each identifier, with what it means from which day on: days since 1970, and an index into `list`.
+    pub meanings: Vec<(String, Vec<(i32, u32)>)>,
+    /// For each area its polygons, as rings with the outer one first. Only coordinates need them.
+    pub outlines: Vec<Vec<Vec<Vec<(f64, f64)>>>>,
+}
+
+#[derive(Deserialize, Serialize)]
+pub struct Place {
+    pub id: String,
+    pub position: Option<(f64, f64)>,
+    pub area: Option<u32>,
+}
+
+/// [`Places`], indexed. A place's code is its index in the list, if it is listed.
+pub(super) struct Gazetteer {
+    list: Vec<Place>,
+    meanings: Vec<Vec<(i32, u32)>>,
+    spellings: IdIndex,
+    remembered: HashMap<u64, Option<usize>>,
+    boxes: RTree<GeomWithData<Rectangle<[f64; 2]>, u32>>,
+    shapes: Vec<IntervalTreeMultiPolygon<f64>>,
+}
+
+impl Gazetteer {
+    pub fn new(places: Places) -> Self {
+        let (ids, meanings): (Vec<_>, _) = places.meanings.into_iter().unzip();
+        let polygon = |rings: Vec<Vec<Position>>| {
+            let mut rings = rings.into_iter().map(Into::into);
+            Some(Polygon::new(rings.next()?, rings.collect()))
+        };
+        let shapes = places.outlines.into_iter().map(|parts| parts.into_iter().filter_map(polygon).collect());
+        let shapes: Vec<MultiPolygon> = shapes.collect();
+        let boxes = (0..).zip(&shapes).filter_map(|(area, shape)| {
+            let bounds = shape.bounding_rect()?;
+            Some(GeomWithData::new(Rectangle::from_corners(bounds.min().into(), bounds.max().into()), area))
+        });
+        Self {
+            list: places.list,
+            meanings,
+            spellings: IdIndex::new(&ids),
+            remembered: HashMap::default(),
+            boxes: RTree::bulk_load(boxes.collect()),
+            shapes: shapes.iter().map(IntervalTreeMultiPolygon::new).collect(),
+        }
+    }
+
+    #[inline]
+    pub fn code(&mut self, id: &str, time: i64) -> u32 {
+        if self.remembered.len() > MOST_REMEMBERED {
+            self.remembered.clear();
+        }
+        let key = fingerprint(id);
+        let found = *self.remembered.entry(key).or_insert_with(|| self.spellings.find(id));
+        let meaning = found.and_then(|found| match self.meanings[found].as_slice() {
+            [only] => Some(only),
+            periods => periods.iter().rfind(|period| i64::from(period.0) <= clock::day(time)).or(periods.first()),
+        });
+        meaning.map_or((key as u32 | UNLISTED).min(NOWHERE - 1), |meaning| meaning.1)
+    }
+
+    pub fn get(&self, code: u32) -> Option<&Place> {
+        self.list.get(code as usize)
+    }
+
+    pub fn position(&self, code: u32) -> Option<Position> {
+        self.get(code)?.position
+    }
+
+    pub fn area(&self, code: u32) -> Option<u32> {
+        self.get(code)?.area
+    }
+
+    pub fn area_around(&self, (x, y): Position) -> Option<u32> {
+        let candidates = self.boxes.locate_all_at_point(&[x, y]).map(|found| found.data);
+        candidates.filter(|&area| self.shapes[area as usize].contains(&Coord { x, y })).min()
+    }
+
+    /// Listed places by identifier, and then the others.
+    pub fn order(&self, a: u32, b: u32) -> Ordering {
+        match (self.get(a), self.get(b)) {
+            (Some(first), Some(second)) if a != b => compare_identifiers(&first.id, &second.id),
+            _ => a.cmp(&b),
+        }
+    }
+}

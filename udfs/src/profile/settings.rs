@@ -1,0 +1,56 @@
+//! All that the pass needs besides its rows.
+
+use datafusion::common::{Result, ScalarValue, plan_datafusion_err};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use super::Places;
+use crate::accumulate::Call;
+use crate::{Calendar, carried};
+
+#[derive(Default, Deserialize, Serialize)]
+pub struct Settings {
+    #[serde(serialize_with = "encode", deserialize_with = "decode")]
+    pub calendar: Calendar,
+    pub places: Places,
+    pub home_by_nights: bool,
+    /// Whether behaviour counts at every tower used, and not at home only.
+    pub by_interactions: bool,
+    pub split_week: bool,
+    pub split_day: bool,
+    pub bounds: Bounds,
+    /// Coordinates in one H3 cell of this resolution are one place; without it, those in one area.
+    pub resolution: Option<u8>,
+}
+
+/// Subscribers outside these are set aside for the month.
+#[derive(Default, Deserialize, Serialize)]
+pub struct Bounds {
+    pub min_events_per_day: Option<f64>,
+    pub max_events_per_day: Option<f64>,
+    pub min_active_days: Option<u32>,
+    pub max_active_days: Option<u32>,
+}
+
+fn encode<S: Serializer>(calendar: &Calendar, to: S) -> Result<S::Ok, S::Error> {
+    to.serialize_str(&calendar.encode())
+}
+
+fn decode<'de, D: Deserializer<'de>>(from: D) -> Result<Calendar, D::Error> {
+    Calendar::decode(&String::deserialize(from)?).ok_or_else(|| serde::de::Error::custom("no calendar"))
+}
+
+impl Settings {
+    pub fn to_json(&self) -> String {
+        serde_json::to_string(self).expect("settings hold no map")
+    }
+
+    /// The last argument of the pass's functions.
+    pub fn to_argument(&self) -> ScalarValue {
+        carried::wrap(self.to_json())
+    }
+
+    pub(super) fn of(call: &Call) -> Result<Self> {
+        call.carried(|text| serde_json::from_str(text).ok())
+            .ok_or_else(|| plan_datafusion_err!("the query lacks its settings, or comes from another cellstat version"))
+    }
+}
