@@ -19,6 +19,6 @@ pub use self::places::{Place, Places};
 pub use self::settings::{Bounds, Settings};
 
 pub(crate) fn functions() -> Vec<AggregateUDF> {
-    let all = [subscriber::facts(), subscriber::indicators(), traveller::facts(), sums::function()];
+    let all = [subscriber::facts(), subscriber::indicator_list(), traveller::facts(), sums::function()];
     all.map(AggregateUDF::from).into()
 }

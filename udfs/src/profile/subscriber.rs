@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, Float64Builder, ListBuilder};
+use datafusion::arrow::array::{Array, ArrayRef, Float64Builder, ListBuilder};
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::Result;
 use datafusion::logical_expr::GroupsAccumulator;
@@ -28,7 +28,7 @@ pub(super) fn facts() -> Aggregate {
 }
 
 /// The values of [`super::indicators()`], as a list.
-pub(super) fn indicators() -> Aggregate {
+pub(super) fn indicator_list() -> Aggregate {
     Aggregate::new(usage("cellstat_subscriber_indicators"), |call| Subscribers::start(call, Subscribers::indicators))
         .returning(|_| DataType::new_list(DataType::Float64, true))
 }
@@ -74,9 +74,9 @@ impl Subscribers {
             event::sort(events, &self.places);
             lists.append_value(indicators::measure(events, &self.settings, &self.places));
         });
-        let mut lists: ArrayRef = Arc::new(lists.finish());
+        let mut lists = lists.finish();
         lists.shrink_to_fit();
-        Ok(lists)
+        Ok(Arc::new(lists))
     }
 
     fn facts(&self, groups: Groups<'_, Event>) -> Result<ArrayRef> {

@@ -1,0 +1,104 @@
+//! The geography in the form that travels with a query.
+
+use std::collections::BTreeSet;
+
+use anyhow::Result;
+use cellstat_udfs::profile::{Place, Places};
+use chrono::NaiveDate;
+use datafusion::arrow::datatypes::Date32Type;
+use geo::{Centroid, LineString};
+use itertools::Itertools;
+use serde_json::{Value, json};
+
+use crate::config::subscribers::PlaceKind;
+use crate::error::bail_usage;
+use crate::geography::{Area, Geography, Towers};
+use crate::input::IdIndex;
+
+pub(super) fn area_list(geography: &Geography) -> &[Area] {
+    geography.areas.as_ref().map_or(&[], |areas| &areas.list)
+}
+
+pub(super) fn area_index(geography: &Geography) -> IdIndex {
+    IdIndex::new(&area_list(geography).iter().map(|area| &area.id).collect_vec())
+}
+
+/// Finds the sites that a tower identifier has stood for, and from which day each.
+struct History<'a> {
+    towers: &'a Towers,
+    move_days: Vec<NaiveDate>,
+}
+
+impl<'a> History<'a> {
+    fn new(towers: &'a Towers) -> Self {
+        Self { towers, move_days: towers.move_days() }
+    }
+
+    fn of(&self, id: &str) -> Vec<(i32, u32)> {
+        let before = self.move_days.first().and_then(NaiveDate::pred_opt).unwrap_or_default();
+        let on = |&day: &NaiveDate| Some((Date32Type::from_naive_date(day), self.towers.find(id, day)? as u32));
+        let first = on(&before);
+        // Most cells never move, and there may be a move on every day.
+        let stayed = self.move_days.last().and_then(on).map(|last| last.1) == first.map(|first| first.1);
+        let later = self.move_days.iter().filter(|_| !stayed).filter_map(on);
+        let first = first.map(|(_, site)| (i32::MIN, site));
+        first.into_iter().chain(later).dedup_by(|a, b| a.1 == b.1).collect()
+    }
+}
+
+pub(super) fn towers(geography: &Geography) -> Places {
+    let (sites, history) = (&geography.towers.sites, History::new(&geography.towers));
+    let area = |area: usize| area as u32;
+    let meanings = geography.towers.identifiers().map(|id| (id.to_owned(), history.of(id)));
+    Places {
+        list: sites.iter().map(|it| Place { id: it.id.clone(), position: it.position, area: it.area.map(area) }).collect(),
+        meanings: meanings.collect(),
+        outlines: Vec::new(),
+    }
+}
+
+pub(super) fn areas(geography: &Geography) -> Places {
+    let numbered = || (0..).zip(area_list(geography));
+    let centre = |area: &Area| area.shape.centroid().map(|point| point.x_y());
+    Places {
+        list: numbered().map(|(at, it)| Place { id: it.id.clone(), position: centre(it), area: Some(at) }).collect(),
+        meanings: numbered().map(|(at, area)| (area.id.clone(), vec![(i32::MIN, at)])).collect(),
+        outlines: Vec::new(),
+    }
+}
+
+/// Rounded to a tenth of a metre, which halves the size of the query.
+pub(super) fn outlines(geography: &Geography) -> Vec<Vec<Vec<Vec<(f64, f64)>>>> {
+    let round = |degrees: f64| (degrees * 1e6).round() / 1e6;
+    let ring = |ring: &LineString| ring.coords().map(|at| (round(at.x), round(at.y))).collect();
+    let rings = |part: &geo::Polygon| [part.exterior()].into_iter().chain(part.interiors()).map(ring).collect();
+    area_list(geography).iter().map(|area| area.shape.iter().map(rings).collect()).collect()
+}
+
+/// What these tower identifiers mean, in terms that other rows of the tower table do not affect.
+pub(super) fn describe(geography: &Geography, ids: &[&str]) -> Vec<Value> {
+    let history = History::new(&geography.towers);
+    let period = |(from, site): (i32, u32)| {
+        let site = &geography.towers.sites[site as usize];
+        json!([from, site.id, site.position, site.area.map(|area| &area_list(geography)[area].id)])
+    };
+    let ids: BTreeSet<_> = ids.iter().collect();
+    ids.into_iter().map(|id| json!([id, history.of(id).into_iter().map(period).collect_vec()])).collect()
+}
+
+/// Whichever of towers and areas has more of these identifiers; `None` if neither has any.
+pub(super) fn guess_kind(
+    geography: &Geography,
+    ids: &[&str],
+    day: NaiveDate,
+    section: &str,
+) -> Result<Option<PlaceKind>> {
+    let index = area_index(geography);
+    let areas = ids.iter().filter(|id| index.find(id).is_some()).count();
+    let towers = ids.iter().filter(|id| geography.towers.find(id, day).is_some()).count();
+    // A few identifiers that only one table lacks are no evidence.
+    if towers.min(areas) > 0 && towers.abs_diff(areas) * 10 < towers.max(areas) {
+        bail_usage!("the places could be towers or areas; set `places = \"towers\"` or \"areas\" in [{section}]");
+    }
+    Ok((towers + areas > 0).then_some(if towers > areas { PlaceKind::Towers } else { PlaceKind::Areas }))
+}

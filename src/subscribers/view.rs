@@ -1,0 +1,32 @@
+//! Each subscriber's monthly indicators, as a table for SQL.
+
+use anyhow::Result;
+use cellstat_udfs::profile::indicators;
+use datafusion::functions_nested::expr_fn::array_element;
+use datafusion::prelude::{ident, lit};
+
+use super::people::People;
+use super::places;
+use crate::config::Config;
+use crate::config::subscribers::HomeCount;
+use crate::engine::Engine;
+use crate::geography::Geography;
+use crate::lake;
+
+pub const INDICATOR_VIEW: &str = "subscriber_indicators";
+
+/// Adds the view to the lake's session, which must have `events` already.
+pub async fn register_indicator_view(engine: &Engine, config: &Config, geography: &Geography) -> Result<()> {
+    let rules = &config.subscribers;
+    let counting = if rules.home == HomeCount::Nights { "nights" } else { "events" };
+    let settings = People::Subscribers.settings(config, places::towers(geography))?.to_argument();
+    let events = engine.lake().table("events").await?;
+    let listed = lake::query(engine, include_str!("../../sql/subscriber_indicators.sql"), events).await?;
+    let listed = listed.with_param_values(vec![("settings", settings), ("counting", counting.into())])?;
+    let named = (1i64..).zip(indicators(rules.split_week, rules.split_day));
+    let named = named.map(|(at, indicator)| array_element(ident("indicators"), lit(at)).alias(indicator.name));
+    let columns: Vec<_> = ["subscriber", "month", "home", "events"].map(ident).into_iter().chain(named).collect();
+    engine.lake().deregister_table(INDICATOR_VIEW)?;
+    engine.lake().register_table(INDICATOR_VIEW, listed.select(columns)?.into_view())?;
+    Ok(())
+}
