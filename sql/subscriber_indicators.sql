@@ -6,5 +6,5 @@ SELECT
     count(*) AS events,
     cellstat_subscriber_indicators(time, kind, direction, counterpart, duration, tower, $settings) AS indicators
 FROM lake_rows
-WHERE subscriber IS NOT NULL AND time IS NOT NULL
+WHERE subscriber IS NOT NULL AND time IS NOT NULL AND kind IS NOT NULL
 GROUP BY 1, 2

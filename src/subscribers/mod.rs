@@ -22,7 +22,7 @@ use datafusion::prelude::DataFrame;
 pub use self::disclosure::suppress_traffic;
 pub use self::flows::remove_flow_tables;
 pub use self::own_sql::user_covariates;
-pub use self::view::{INDICATOR_VIEW, register_indicator_view};
+pub use self::view::{INDICATOR_VIEW, register_lake_tables};
 use self::people::People;
 use crate::config::Config;
 use crate::covariate::Covariate;

@@ -10,14 +10,14 @@ use datafusion::arrow::datatypes::{DataType, Float64Type, Schema};
 use datafusion::prelude::{DataFrame, SQLOptions};
 
 use super::places::{area_index, area_list};
-use super::{Derived, INDICATOR_VIEW, collect, register_indicator_view};
+use super::{Derived, INDICATOR_VIEW, collect, register_lake_tables};
 use crate::config::Config;
 use crate::config::subscribers::{SqlCovariate, is_plain_name};
 use crate::covariate::{Covariate, Kind};
 use crate::engine::Engine;
 use crate::error::bail_usage;
 use crate::geography::Geography;
-use crate::{input, lake};
+use crate::input;
 
 /// The column that says how many people a row rests on.
 const PEOPLE: &str = "subscribers";
@@ -81,9 +81,7 @@ impl File<'_> {
         input::check_sql(sql)?;
         let statement = state.sql_to_statement(sql, &state.config_options().sql_parser.dialect).map_err(wrong)?;
         let named = state.resolve_table_references(&statement).map_err(wrong)?;
-        let mut named: Vec<&str> = named.iter().map(|name| name.table()).collect();
-        let wants_indicators = named.contains(&INDICATOR_VIEW);
-        named.extend(wants_indicators.then_some("events"));
+        let named: Vec<&str> = named.iter().map(|name| name.table()).collect();
 
         let sites = self.geography.towers.sites.iter().map(|site| &site.id);
         engine.register_batch("towers", self.geography.towers.to_batch()?).await?;
@@ -91,15 +89,10 @@ impl File<'_> {
         if let Some(areas) = &self.geography.areas {
             engine.register_batch("areas", areas.to_batch()?).await?;
         }
-        // The view is left from an earlier file, with only the lake files that that one needed.
-        engine.lake().deregister_table(INDICATOR_VIEW)?;
-        lake::register(engine, self.config, &named, sql).await?;
-        if wants_indicators {
-            register_indicator_view(engine, self.config, self.geography).await?;
-        }
+        register_lake_tables(engine, self.config, self.geography, &named, sql).await?;
         let read_only = SQLOptions::new().with_allow_ddl(false).with_allow_dml(false).with_allow_statements(false);
         let query = engine.lake().sql_with_options(sql, read_only).await.map_err(wrong)?;
-        Ok((query, named.contains(&"events") || named.contains(&"trips")))
+        Ok((query, ["events", "trips", INDICATOR_VIEW].iter().any(|table| named.contains(table))))
     }
 
     /// Returns the key column.

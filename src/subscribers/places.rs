@@ -23,33 +23,15 @@ pub(super) fn area_index(geography: &Geography) -> IdIndex {
     IdIndex::new(&area_list(geography).iter().map(|area| &area.id).collect_vec())
 }
 
-/// Finds the sites that a tower identifier has stood for, and from which day each.
-struct History<'a> {
-    towers: &'a Towers,
-    move_days: Vec<NaiveDate>,
-}
-
-impl<'a> History<'a> {
-    fn new(towers: &'a Towers) -> Self {
-        Self { towers, move_days: towers.move_days() }
-    }
-
-    fn of(&self, id: &str) -> Vec<(i32, u32)> {
-        let before = self.move_days.first().and_then(NaiveDate::pred_opt).unwrap_or_default();
-        let on = |&day: &NaiveDate| Some((Date32Type::from_naive_date(day), self.towers.find(id, day)? as u32));
-        let first = on(&before);
-        // Most cells never move, and there may be a move on every day.
-        let stayed = self.move_days.last().and_then(on).map(|last| last.1) == first.map(|first| first.1);
-        let later = self.move_days.iter().filter(|_| !stayed).filter_map(on);
-        let first = first.map(|(_, site)| (i32::MIN, site));
-        first.into_iter().chain(later).dedup_by(|a, b| a.1 == b.1).collect()
-    }
+/// The sites that a tower identifier has stood for, and from which day each.
+fn history(towers: &Towers, id: &str) -> Vec<(i32, u32)> {
+    towers.stays(id).iter().map(|&(from, site)| (Date32Type::from_naive_date(from), site as u32)).collect()
 }
 
 pub(super) fn towers(geography: &Geography) -> Places {
-    let (sites, history) = (&geography.towers.sites, History::new(&geography.towers));
+    let sites = &geography.towers.sites;
     let area = |area: usize| area as u32;
-    let meanings = geography.towers.identifiers().map(|id| (id.to_owned(), history.of(id)));
+    let meanings = geography.towers.cell_ids().map(|id| (id.to_owned(), history(&geography.towers, id)));
     Places {
         list: sites.iter().map(|it| Place { id: it.id.clone(), position: it.position, area: it.area.map(area) }).collect(),
         meanings: meanings.collect(),
@@ -77,13 +59,12 @@ pub(super) fn outlines(geography: &Geography) -> Vec<Vec<Vec<Vec<(f64, f64)>>>> 
 
 /// What these tower identifiers mean, in terms that other rows of the tower table do not affect.
 pub(super) fn describe(geography: &Geography, ids: &[&str]) -> Vec<Value> {
-    let history = History::new(&geography.towers);
     let period = |(from, site): (i32, u32)| {
         let site = &geography.towers.sites[site as usize];
         json!([from, site.id, site.position, site.area.map(|area| &area_list(geography)[area].id)])
     };
     let ids: BTreeSet<_> = ids.iter().collect();
-    ids.into_iter().map(|id| json!([id, history.of(id).into_iter().map(period).collect_vec()])).collect()
+    ids.into_iter().map(|id| json!([id, history(&geography.towers, id).into_iter().map(period).collect_vec()])).collect()
 }
 
 /// Whichever of towers and areas has more of these identifiers; `None` if neither has any.

@@ -15,8 +15,23 @@ use crate::lake;
 
 pub const INDICATOR_VIEW: &str = "subscriber_indicators";
 
-/// Adds the view to the lake's session, which must have `events` already.
-pub async fn register_indicator_view(engine: &Engine, config: &Config, geography: &Geography) -> Result<()> {
+/// [`lake::register`], and the view if it is among the names.
+pub async fn register_lake_tables(
+    engine: &Engine,
+    config: &Config,
+    geography: &Geography,
+    names: &[&str],
+    statement: &str,
+) -> Result<()> {
+    if !names.contains(&INDICATOR_VIEW) {
+        return lake::register(engine, config, names, statement).await;
+    }
+    // The view needs whole months, whatever else the statement asks of `events`.
+    lake::register(engine, config, &[names, &["events"]].concat(), "").await?;
+    register_view(engine, config, geography).await
+}
+
+async fn register_view(engine: &Engine, config: &Config, geography: &Geography) -> Result<()> {
     let rules = &config.subscribers;
     let counting = if rules.home == HomeCount::Nights { "nights" } else { "events" };
     let settings = People::Subscribers.settings(config, places::towers(geography))?.to_argument();

@@ -1,0 +1,48 @@
+//! `[[covariate]]` files.
+
+use super::{EVENT_HEADER, EVENTS, Table, call, configure, country, write_lake};
+use crate::support::Project;
+
+fn project(files: &str) -> Project {
+    let project = country(&format!("{EVENTS}[privacy]\nmin_subscribers = 2\n{files}"));
+    let calls = [call("ann", "01-07 22", 10, 1), call("bob", "01-07 23", 30, 1), call("cy", "01-07 23", 70, 2)];
+    write_lake(&project, "lake/a.parquet", &format!("{EVENT_HEADER}{}", calls.concat()));
+    project
+}
+
+#[test]
+fn results_join_the_output_under_the_threshold() {
+    let project = project("[[covariate]]\npath = 'a.sql'\ntotals = ['seconds']\n[[covariate]]\npath = 'b.sql'\n[[covariate]]\npath = 'c.sql'");
+    project.write("a.sql", "SELECT tower, sum(duration) AS seconds, count(DISTINCT subscriber) AS subscribers FROM events GROUP BY tower;");
+    project.write("b.sql", "SELECT area, sum(seconds / residents) AS each FROM towers JOIN tower_covariates USING (tower) GROUP BY area");
+    project.write("c.sql", "SELECT home AS tower, max(call_duration_mean) AS longest, count(*) AS subscribers FROM subscriber_indicators GROUP BY home");
+    project.succeeds(&["refresh"]);
+    let (towers, areas) = (Table::towers(&project), Table::areas(&project));
+    assert_eq!(["1", "2"].map(|tower| towers.get(tower, "seconds")), [Some(40.0), None]);
+    assert_eq!(["1", "2"].map(|tower| towers.get(tower, "longest")), [Some(30.0), None]);
+    assert!(!towers.has("subscribers"));
+    areas.expect("west", "seconds", 40.0);
+    areas.expect("west", "each", 20.0);
+}
+
+#[test]
+fn faults_name_the_file_and_the_remedy() {
+    let project = project("[[covariate]]\npath = 'own.sql'");
+    project.fails(&["refresh"], 2, &["own.sql: no such file"]);
+    let faults = [
+        ("SELECT lon FROM towers", 2, "a column `tower` or a column `area`"),
+        ("SELECT tower, lon + 1 FROM towers", 2, "column 2 needs a name"),
+        ("SELECT tower, area AS name FROM towers", 2, "must be a number"),
+        ("SELECT tower, lon AS residents FROM towers", 2, "`residents` already"),
+        ("SELECT tower, count(*) AS n FROM events GROUP BY tower", 2, "AS subscribers"),
+        ("COPY towers TO 'copy.csv'", 2, "not supported"),
+        ("SELECT area, lon FROM towers", 1, "several rows for the area `west`"),
+    ];
+    for (sql, status, message) in faults {
+        project.write("own.sql", sql);
+        project.fails(&["refresh"], status, &["own.sql", message]);
+    }
+    project.write("own.sql", "SELECT tower, lon FROM towers");
+    configure(&project, "[[covariate]]\npath = 'own.sql'\ntotals = ['lat']");
+    project.fails(&["refresh"], 2, &["`totals` lists `lat`"]);
+}
