@@ -209,7 +209,8 @@ impl ActivityWeek {
         if let Some(name) = self.covariate.iter().map(|covariate| &covariate.name).duplicates().next() {
             bail_usage!("two of [[activity_week.covariate]] are named `{name}`");
         }
-        if let Some(name) = self.subgroup_columns().iter().find(|name| ["place", "time", "count"].contains(&&name[..])) {
+        if let Some(name) = self.subgroup_columns().iter().find(|name| ["place", "time", "count"].contains(&&name[..]))
+        {
             bail_usage!("in [activity_week]: `{name}` cannot be a subgroup column");
         }
         for covariate in &self.covariate {

@@ -86,28 +86,30 @@ async fn refresh_locked(config: &Config, options: &engine::Options, full: bool, 
 
     let mut outputs = Outputs::new(config)?;
     let mut derived = subscribers::Derived::default();
-    let mut sparse_towers = Vec::new();
+    let mut months_behind_traffic = None;
     for table in [Table::Events, Table::Trips, Table::Activity] {
         if table.sources(config).is_empty() {
             state.manifest.summaries.remove(table.name());
+            subscribers::remove_flow_tables(table.name(), &mut outputs);
             continue;
         }
         let months = summaries::bring_up_to_date(&job, state, table, &mut synced, window).await?;
-        let more = subscribers::derive(table.name(), &engine, config, &geography, &months, &mut outputs).await?;
+        let more = subscribers::derive(table.name(), config, &geography, &months, &mut outputs).await?;
         derived.by_tower.extend(more.by_tower);
         derived.by_area.extend(more.by_area);
         if table == Table::Events && config.traffic.is_empty() {
-            sparse_towers = subscribers::disclosure_mask(config, &geography, &months)?;
+            months_behind_traffic = Some(months);
         }
     }
     state.commit_and_sweep().await?;
     record.lap("subscribers");
 
-    let from_traffic = traffic::covariates(&job, &state.manifest, &mut synced, &sparse_towers).await?;
+    let mut from_traffic = traffic::covariates(&job, &state.manifest, &mut synced).await?;
+    if let Some(months) = months_behind_traffic {
+        subscribers::suppress_traffic(config, &geography, &months, &mut from_traffic)?;
+    }
     derived.by_tower.splice(..0, from_traffic);
-    let own = subscribers::user_covariates(&engine, config, &geography, &derived).await?;
-    derived.by_tower.extend(own.by_tower);
-    derived.by_area.extend(own.by_area);
+    subscribers::user_covariates(&engine, config, &geography, &mut derived).await?;
     record.lap("covariates");
 
     geography.stage_outputs(config, derived.by_tower, derived.by_area, &mut outputs).await?;

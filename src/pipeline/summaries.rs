@@ -25,7 +25,6 @@ pub(super) async fn bring_up_to_date(
     window: Window,
 ) -> Result<Vec<(NaiveDate, Tables)>> {
     let mut sources: Vec<_> = all.iter_mut().filter(|synced| synced.source.table == table).collect();
-    let settings = digest(subscribers::settings(table.name(), job.config, job.geography)?);
     let records = || sources.iter().map(|synced| &state.manifest.sources[&synced.source.key]);
     let alive: BTreeSet<_> = records().flat_map(|record| record.months.keys().copied()).collect();
     state.manifest.summaries.entry(table.name().into()).or_default().retain(|month, _| alive.contains(month));
@@ -41,6 +40,9 @@ pub(super) async fn bring_up_to_date(
             removed += record.removed_from(&record.months[&month]);
         }
         let inputs = digest(serde_json::to_vec(&inputs)?);
+        let rollups = involved.iter().flat_map(|synced| &synced.rollups).filter(|located| located.month() == month);
+        let towers: Vec<_> = rollups.flat_map(|located| &located.rollup.towers).map(String::as_str).collect();
+        let settings = digest(subscribers::settings(table.name(), job.config, job.geography, &towers)?);
         let stored = state.manifest.summaries[table.name()].get(&month).filter(|stored| stored.settings == settings);
         let label = format!("{} of {}", month.format("%Y-%m"), table.name());
         match stored {
@@ -69,7 +71,7 @@ pub(super) async fn bring_up_to_date(
                 for (name, batch) in made {
                     tables.insert(name, state.put(month, "parquet", parquet::encode(&batch)?).await?);
                 }
-                let summary = Summary { inputs, settings: settings.clone(), tables };
+                let summary = Summary { inputs, settings, tables };
                 state.manifest.summaries.entry(table.name().into()).or_default().insert(month, summary);
                 state.commit().await?;
                 tracing::info!("{label}: summarised");

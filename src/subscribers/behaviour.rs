@@ -49,7 +49,8 @@ pub(super) fn covariates(config: &Config, geography: &Geography, months: &[Month
 fn publishable(total: &Total, indicators: &[Indicator], privacy: &Privacy) -> impl Iterator<Item = (usize, f64)> {
     let is_sparse = move |index| total.sum(index).people > 0.0 && !privacy.allows(total.sum(index).people);
     // The whole less its other parts would give a sparse part away, so they go with it.
-    let tainted: Vec<_> = indicators.iter().enumerate().filter_map(|(at, it)| it.part_of.filter(|_| is_sparse(at))).collect();
+    let tainted: Vec<_> =
+        indicators.iter().enumerate().filter_map(|(at, it)| it.part_of.filter(|_| is_sparse(at))).collect();
     indicators.iter().enumerate().filter_map(move |(index, indicator)| {
         let (sum, hidden) = (total.sum(index), indicator.part_of.is_some_and(|whole| tainted.contains(&whole)));
         (sum.people > 0.0 && privacy.allows(sum.people) && !hidden).then(|| (index, sum.total / sum.weight))

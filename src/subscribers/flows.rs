@@ -41,7 +41,8 @@ pub(super) fn stage(homes: &Homes, areas: &Areas, months: &[Month], outputs: &mu
         let ids = |end: fn(&(usize, usize)) -> usize| -> ArrayRef {
             Arc::new(StringArray::from_iter_values(cells.keys().map(|cell| &areas.list[end(cell)].id)))
         };
-        let values = [ids(|cell| cell.0), ids(|cell| cell.1), Arc::new(Float64Array::from_iter_values(cells.values().copied()))];
+        let values =
+            [ids(|cell| cell.0), ids(|cell| cell.1), Arc::new(Float64Array::from_iter_values(cells.values().copied()))];
         outputs.table(name, &RecordBatch::try_from_iter(columns.into_iter().zip(values))?)?;
     }
     Ok(())
@@ -55,14 +56,19 @@ fn trips(privacy: &Privacy, months: &[Month]) -> Cells {
         *trips += total.weight;
         *people = people.max(total.people);
     }
-    cells.into_iter().filter(|(_, (_, people))| privacy.allows(*people)).map(|(cell, (trips, _))| (cell, trips)).collect()
+    cells
+        .into_iter()
+        .filter(|(_, (_, people))| privacy.allows(*people))
+        .map(|(cell, (trips, _))| (cell, trips))
+        .collect()
 }
 
 /// The mean over the months in which a cell may be published.
 fn commuters(homes: &Homes, months: &[Month]) -> Cells {
     let mut means: BTreeMap<_, Mean> = BTreeMap::new();
     for month in months {
-        let published: BTreeMap<_, _> = homes.published(month).map(|(area, total)| (total.place, (area, total))).collect();
+        let published: BTreeMap<_, _> =
+            homes.published(month).map(|(area, total)| (total.place, (area, total))).collect();
         let mut rows: BTreeMap<usize, (f64, BTreeMap<usize, f64>)> = BTreeMap::new();
         published.values().for_each(|(area, total)| rows.entry(*area).or_default().0 += total.people);
         for total in month.totals(Fact::Commute) {

@@ -61,14 +61,19 @@ impl File<'_> {
         }
         let rows = self.rows_by_place(&table, key)?;
         let people = table.column_by_name(PEOPLE).map(numbers).transpose()?;
-        let allowed = |&row: &usize| people.as_ref().is_none_or(|it| self.config.privacy.allows(it[row].unwrap_or(0.0)));
+        let allowed =
+            |&row: &usize| people.as_ref().is_none_or(|it| self.config.privacy.allows(it[row].unwrap_or(0.0)));
         for (field, column) in table.schema_ref().fields().iter().zip(table.columns()) {
             let name = field.name().clone();
             if name != key && name != PEOPLE {
                 let numbers = numbers(column)?;
                 let values = rows.iter().map(|row| numbers[row.filter(allowed)?]).collect();
                 let kind = if self.source.totals.contains(&name) { Kind::Total } else { Kind::Level };
-                if key == "tower" { &mut all.by_tower } else { &mut all.by_area }.push(Covariate { name, kind, values });
+                if key == "tower" { &mut all.by_tower } else { &mut all.by_area }.push(Covariate {
+                    name,
+                    kind,
+                    values,
+                });
             }
         }
         Ok(())
@@ -89,7 +94,7 @@ impl File<'_> {
         if let Some(areas) = &self.geography.areas {
             engine.register_batch("areas", areas.to_batch()?).await?;
         }
-        register_lake_tables(engine, self.config, self.geography, &named, sql).await?;
+        register_lake_tables(engine, self.config, Some(self.geography), &named, sql).await?;
         let read_only = SQLOptions::new().with_allow_ddl(false).with_allow_dml(false).with_allow_statements(false);
         let query = engine.lake().sql_with_options(sql, read_only).await.map_err(wrong)?;
         Ok((query, ["events", "trips", INDICATOR_VIEW].iter().any(|table| named.contains(table))))

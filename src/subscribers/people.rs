@@ -65,7 +65,12 @@ impl People {
         let places = match self {
             Self::Subscribers => json!(places::describe(geography, towers)),
             Self::Travellers => {
-                json!([&config.mobility, places::towers(geography), places::areas(geography), places::outlines(geography)])
+                json!([
+                    &config.mobility,
+                    places::towers(geography),
+                    places::areas(geography),
+                    places::outlines(geography)
+                ])
             }
         };
         Ok(format!("{} {places}", self.settings(config, Places::default())?.to_json()))

@@ -33,7 +33,10 @@ pub(super) fn towers(geography: &Geography) -> Places {
     let area = |area: usize| area as u32;
     let meanings = geography.towers.cell_ids().map(|id| (id.to_owned(), history(&geography.towers, id)));
     Places {
-        list: sites.iter().map(|it| Place { id: it.id.clone(), position: it.position, area: it.area.map(area) }).collect(),
+        list: sites
+            .iter()
+            .map(|it| Place { id: it.id.clone(), position: it.position, area: it.area.map(area) })
+            .collect(),
         meanings: meanings.collect(),
         outlines: Vec::new(),
     }
@@ -64,7 +67,9 @@ pub(super) fn describe(geography: &Geography, ids: &[&str]) -> Vec<Value> {
         json!([from, site.id, site.position, site.area.map(|area| &area_list(geography)[area].id)])
     };
     let ids: BTreeSet<_> = ids.iter().collect();
-    ids.into_iter().map(|id| json!([id, history(&geography.towers, id).into_iter().map(period).collect_vec()])).collect()
+    ids.into_iter()
+        .map(|id| json!([id, history(&geography.towers, id).into_iter().map(period).collect_vec()]))
+        .collect()
 }
 
 /// Whichever of towers and areas has more of these identifiers; `None` if neither has any.

@@ -15,11 +15,11 @@ use crate::lake;
 
 pub const INDICATOR_VIEW: &str = "subscriber_indicators";
 
-/// [`lake::register`], and the view if it is among the names.
+/// [`lake::register`], and the view if it is among the names. Without `geography` the view loads its own.
 pub async fn register_lake_tables(
     engine: &Engine,
     config: &Config,
-    geography: &Geography,
+    geography: Option<&Geography>,
     names: &[&str],
     statement: &str,
 ) -> Result<()> {
@@ -28,7 +28,10 @@ pub async fn register_lake_tables(
     }
     // The view needs whole months, whatever else the statement asks of `events`.
     lake::register(engine, config, &[names, &["events"]].concat(), "").await?;
-    register_view(engine, config, geography).await
+    match geography {
+        Some(geography) => register_view(engine, config, geography).await,
+        None => register_view(engine, config, &Geography::load(config).await?).await,
+    }
 }
 
 async fn register_view(engine: &Engine, config: &Config, geography: &Geography) -> Result<()> {

@@ -26,13 +26,7 @@ const BY_PAIR: &str = include_str!("../../../sql/traffic_pairs.sql");
 const BY_TOWER: &str = include_str!("../../../sql/traffic_towers.sql");
 
 /// From `[[traffic]]`, or from `[[events]]` when there is none: both together would count calls twice.
-/// Towers marked in `suppressed` get nulls.
-pub(super) async fn covariates(
-    job: &Job<'_>,
-    manifest: &Manifest,
-    all: &mut [Synced],
-    suppressed: &[bool],
-) -> Result<Vec<Covariate>> {
+pub(super) async fn covariates(job: &Job<'_>, manifest: &Manifest, all: &mut [Synced]) -> Result<Vec<Covariate>> {
     let table = if job.config.traffic.is_empty() { Table::Events } else { Table::Traffic };
     let mut sources: Vec<_> = all.iter_mut().filter(|synced| synced.source.table == table).collect();
     let (measures, paired) = available(manifest, &sources, table);
@@ -78,9 +72,6 @@ pub(super) async fn covariates(
     if !job.geography.towers.sites.iter().any(|site| site.in_hub) {
         tracing::info!("no tower is in a `hub` of [areas], so the hub covariates are left out");
         covariates.retain(|covariate| !covariate.name.contains("hub"));
-    }
-    for covariate in covariates.iter_mut().filter(|covariate| covariate.name != "hub_dist") {
-        covariate.values.iter_mut().zip(suppressed).filter(|(_, hide)| **hide).for_each(|(value, _)| *value = None);
     }
     Ok(covariates)
 }

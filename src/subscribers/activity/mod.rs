@@ -29,7 +29,8 @@ pub(super) fn dependencies(config: &Config) -> Result<String> {
 
 pub(super) async fn roll_up(engine: &Engine, config: &Config, month: MonthRows) -> Result<Tables> {
     let holidays = config.activity_week.holidays.iter();
-    let holidays: Vec<_> = holidays.map(|day| lit(ScalarValue::Date32(day.0.map(Date32Type::from_naive_date)))).collect();
+    let holidays: Vec<_> =
+        holidays.map(|day| lit(ScalarValue::Date32(day.0.map(Date32Type::from_naive_date)))).collect();
     let mut rows = month.rows.filter(ident("place").is_not_null())?;
     if !holidays.is_empty() {
         rows = rows.filter(cast(ident("time"), DataType::Date32).in_list(holidays, true))?;
@@ -66,7 +67,15 @@ fn study_set() -> Result<Vec<ActivityCovariate>> {
     ];
     let declare = |(name, shape, span, against): (&str, _, &str, &str)| {
         let (name, span, against) = (format!("activity_{name}"), span.parse()?, Some(WrittenSpan(against.parse()?)));
-        Ok(ActivityCovariate { name, shape, span: WrittenSpan(span), against, days: None, against_days: None, subgroup: None })
+        Ok(ActivityCovariate {
+            name,
+            shape,
+            span: WrittenSpan(span),
+            against,
+            days: None,
+            against_days: None,
+            subgroup: None,
+        })
     };
     set.into_iter().map(declare).collect()
 }

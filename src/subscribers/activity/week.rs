@@ -154,7 +154,8 @@ impl MarketShares {
     }
 
     fn of(&self, id: &str) -> Result<f64> {
-        let row = self.places.find(id).with_context(|| format!("{} has no market share for `{id}`; add it", self.path))?;
+        let row =
+            self.places.find(id).with_context(|| format!("{} has no market share for `{id}`; add it", self.path))?;
         Ok(self.shares[row])
     }
 }

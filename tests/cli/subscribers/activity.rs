@@ -58,7 +58,11 @@ fn counts([first, second]: [&str; 2]) -> String {
 fn declared_shapes_for_towers_areas_and_cells() {
     let cell = |lon| h3o::LatLng::new(10.5, lon).unwrap().to_cell(h3o::Resolution::Eight).to_string();
     let (west, east) = (cell(0.5), cell(2.5));
-    let forms = [(["1", "11"], "tower", ["1", "11"]), (["west", "east"], "area", ["west", "east"]), ([&west, &east], "area", ["west", "east"])];
+    let forms = [
+        (["1", "11"], "tower", ["1", "11"]),
+        (["west", "east"], "area", ["west", "east"]),
+        ([&west, &east], "area", ["west", "east"]),
+    ];
     for (places, key, [first, second]) in forms {
         let project = country(&format!("{ACTIVITY}{DECLARED}"));
         project.write("shares.csv", format!("place,share\n{},0.25\n{},1\n", places[0], places[1]));
@@ -79,7 +83,11 @@ fn declared_shapes_for_towers_areas_and_cells() {
 fn the_study_set_is_the_default() {
     let project = country(ACTIVITY);
     let hours = (0..24).map(|hour| format!("west,2013-01-08 {hour:02}:00:00,{}\n", 100 + hour));
-    write_lake(&project, "lake/a.parquet", &format!("place,time,count\n{}moon,2013-01-08 10:00:00,1\n", hours.collect::<String>()));
+    write_lake(
+        &project,
+        "lake/a.parquet",
+        &format!("place,time,count\n{}moon,2013-01-08 10:00:00,1\n", hours.collect::<String>()),
+    );
     assert!(project.succeeds(&["refresh"]).stderr.contains("1 of the 2 places in [[activity]] are unknown"));
     let areas = Table::areas(&project);
     areas.expect("west", "activity_day_to_evening", 999.0 / 717.0);
@@ -91,7 +99,11 @@ fn the_study_set_is_the_default() {
 fn faulty_declarations_are_named() {
     let project = country("");
     write_lake(&project, "lake/a.parquet", &counts(["west", "east"]));
-    let faults = [("against = '21:00-22:00'", "", "needs `against`"), ("'09:00-11:00'", "'morning'", "no time span"), ("'change'\nshape", "'ratio'\nshape", "named `ratio`")];
+    let faults = [
+        ("against = '21:00-22:00'", "", "needs `against`"),
+        ("'09:00-11:00'", "'morning'", "no time span"),
+        ("'change'\nshape", "'ratio'\nshape", "named `ratio`"),
+    ];
     for (right, wrong, message) in faults {
         configure(&project, &format!("{ACTIVITY}{}", DECLARED.replace(right, wrong)));
         project.fails(&["refresh"], 2, &[message]);

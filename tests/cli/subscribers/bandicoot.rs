@@ -57,7 +57,8 @@ fn subscribers_and_their_towers_equal_recorded_values() {
     for name in theirs[0].keys().filter(|name| !["subscriber", "month"].contains(&name.as_str())) {
         for tower in ["1", "2", "9", "10", "11"] {
             let in_month = |month: &str| {
-                let residents = theirs.iter().filter(|row| row["month"] == month && home(&row["subscriber"], month) == tower);
+                let residents =
+                    theirs.iter().filter(|row| row["month"] == month && home(&row["subscriber"], month) == tower);
                 mean(residents.filter_map(|row| number(row, name)).collect())
             };
             let expected = mean(["2013-01-01", "2013-02-01"].into_iter().filter_map(in_month).collect());

@@ -3,7 +3,9 @@
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 
-use super::{EVENT_HEADER, EVENTS, NO_THRESHOLD, Table, call, configure, country, flows, radius, random_events, write_lake};
+use super::{
+    EVENT_HEADER, EVENTS, NO_THRESHOLD, Table, call, configure, country, flows, radius, random_events, write_lake,
+};
 use crate::support::Project;
 
 /// Ann lives at 1 and works at 9. Bob has most night events at 2, but more nights at 1.
@@ -11,7 +13,8 @@ fn ann_and_bob(settings: &str) -> Project {
     let project = country(&format!("{EVENTS}{NO_THRESHOLD}{settings}"));
     let ann = [("01-07 22", 1), ("01-08 10", 9), ("01-08 11", 9), ("01-08 22", 1), ("01-09 10", 9)];
     let bob = [("01-07 22", 1), ("01-08 22", 1), ("01-09 22", 2), ("01-09 23", 2), ("01-10 01", 2)];
-    let calls = [ann.map(|(when, tower)| call("ann", when, 10, tower)), bob.map(|(when, tower)| call("bob", when, 50, tower))];
+    let calls =
+        [ann.map(|(when, tower)| call("ann", when, 10, tower)), bob.map(|(when, tower)| call("bob", when, 50, tower))];
     write_lake(&project, "lake/january.parquet", &format!("{EVENT_HEADER}{}", calls.concat().concat()));
     project
 }
@@ -94,7 +97,11 @@ fn missing_columns_drop_their_covariates_with_a_note() {
     assert!(log.contains("no `duration`, so these covariates are left out: call_duration_mean"), "{log}");
     let towers = Table::towers(&project);
     towers.expect("1", "percent_nocturnal_call", 1.0);
-    assert!(!["call_duration_mean", "entropy_of_contacts_call", "number_of_interaction_in_call"].iter().any(|it| towers.has(it)));
+    assert!(
+        !["call_duration_mean", "entropy_of_contacts_call", "number_of_interaction_in_call"]
+            .iter()
+            .any(|it| towers.has(it))
+    );
 
     write_lake(&project, "lake/a.parquet", "subscriber,time\nann,2013-01-07 22:00:00\n");
     assert!(project.succeeds(&["refresh"]).stderr.contains("[[events]] has no `tower`"));

@@ -37,7 +37,8 @@ fn country(settings: &str) -> Project {
 }
 
 fn configure(project: &Project, settings: &str) {
-    let geography = "[towers]\npath = 'towers.csv'\n[areas]\npath = 'areas.geojson'\nhub = { column = 'area', value = 'west' }";
+    let geography =
+        "[towers]\npath = 'towers.csv'\n[areas]\npath = 'areas.geojson'\nhub = { column = 'area', value = 'west' }";
     project.write("cellstat.toml", format!("{geography}\n{settings}"));
 }
 

@@ -12,9 +12,17 @@ fn project(files: &str) -> Project {
 
 #[test]
 fn results_join_the_output_under_the_threshold() {
-    let project = project("[[covariate]]\npath = 'a.sql'\ntotals = ['seconds']\n[[covariate]]\npath = 'b.sql'\n[[covariate]]\npath = 'c.sql'");
-    project.write("a.sql", "SELECT tower, sum(duration) AS seconds, count(DISTINCT subscriber) AS subscribers FROM events GROUP BY tower;");
-    project.write("b.sql", "SELECT area, sum(seconds / residents) AS each FROM towers JOIN tower_covariates USING (tower) GROUP BY area");
+    let project = project(
+        "[[covariate]]\npath = 'a.sql'\ntotals = ['seconds']\n[[covariate]]\npath = 'b.sql'\n[[covariate]]\npath = 'c.sql'",
+    );
+    project.write(
+        "a.sql",
+        "SELECT tower, sum(duration) AS seconds, count(DISTINCT subscriber) AS subscribers FROM events GROUP BY tower;",
+    );
+    project.write(
+        "b.sql",
+        "SELECT area, sum(seconds / residents) AS each FROM towers JOIN tower_covariates USING (tower) GROUP BY area",
+    );
     project.write("c.sql", "SELECT home AS tower, max(call_duration_mean) AS longest, count(*) AS subscribers FROM subscriber_indicators GROUP BY home");
     project.succeeds(&["refresh"]);
     let (towers, areas) = (Table::towers(&project), Table::areas(&project));

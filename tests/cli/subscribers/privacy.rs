@@ -44,7 +44,8 @@ fn contents(folder: &Path) -> Vec<String> {
 
 #[test]
 fn identifiers_reach_no_output_state_log_or_error() {
-    let project = planted(&format!("filter = \"subscriber <> '{MARK}99'\"\n{THRESHOLD}[[covariate]]\npath = 'own.sql'"));
+    let project =
+        planted(&format!("filter = \"subscriber <> '{MARK}99'\"\n{THRESHOLD}[[covariate]]\npath = 'own.sql'"));
     assert!(contents(&project.path("lake")).concat().contains(MARK));
     let queries = [
         ("SELECT subscriber AS tower, 1 AS x, 9 AS subscribers FROM events GROUP BY 1 UNION ALL SELECT '1', 1, 9", 0),
@@ -76,13 +77,17 @@ fn values_of_too_few_are_empty_and_cannot_be_had_by_subtraction() {
     let project = planted(&format!("{THRESHOLD}[subscribers]\nsplit_week = true"));
     project.succeeds(&["refresh"]);
     let (towers, areas) = (Table::towers(&project), Table::areas(&project));
-    let filled = |tower: &str| towers.0[tower].iter().filter(|cell| !cell.1.is_empty()).map(|cell| cell.0.as_str()).collect::<Vec<_>>();
+    let filled = |tower: &str| {
+        towers.0[tower].iter().filter(|cell| !cell.1.is_empty()).map(|cell| cell.0.as_str()).collect::<Vec<_>>()
+    };
     assert_eq!(filled("10"), ["hub_dist", "tower"]);
     // Tower 2 has four users, which is enough for its traffic, but three residents.
     towers.expect("2", "og_calls", 4.0);
     assert!(!filled("2").iter().any(|name| ["residents", "active_days", "radius_of_gyration"].contains(name)));
     towers.expect("1", "call_duration_mean", 60.0);
-    for name in ["og_sms", "sms2calls_ratio", "number_of_interactions_text", "active_days_weekend", "active_days_weekday"] {
+    for name in
+        ["og_sms", "sms2calls_ratio", "number_of_interactions_text", "active_days_weekend", "active_days_weekday"]
+    {
         assert_eq!(towers.get("1", name), None, "{name}");
     }
     towers.expect("9", "active_days_weekday", 2.0);

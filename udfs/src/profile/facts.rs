@@ -3,9 +3,7 @@
 use std::sync::Arc;
 
 use datafusion::arrow::array::builder::make_view;
-use datafusion::arrow::array::{
-    Array, ArrayRef, BinaryViewArray, ListArray, StructArray, UInt8Array, UInt32Array,
-};
+use datafusion::arrow::array::{Array, ArrayRef, BinaryViewArray, ListArray, StructArray, UInt8Array, UInt32Array};
 use datafusion::arrow::buffer::{Buffer, OffsetBuffer};
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Fields};
 use datafusion::common::Result;
@@ -120,7 +118,8 @@ impl Facts {
         columns.extend(self.numbers.map(|numbers| Arc::new(UInt32Array::from(numbers)) as ArrayRef));
         columns.push(Arc::new(BinaryViewArray::try_new(self.views.into(), self.blocks, None)?));
         let offsets = OffsetBuffer::new(std::iter::once(0).chain(self.ends).collect());
-        let mut lists = ListArray::try_new(item(), offsets, Arc::new(StructArray::try_new(fields(), columns, None)?), None)?;
+        let mut lists =
+            ListArray::try_new(item(), offsets, Arc::new(StructArray::try_new(fields(), columns, None)?), None)?;
         lists.shrink_to_fit();
         Ok(Arc::new(lists))
     }

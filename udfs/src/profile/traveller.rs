@@ -130,7 +130,9 @@ impl Travellers {
         let given = columns.position(row);
         let area = code.and_then(|code| self.places.area(code)).or_else(|| self.places.area_around(given?));
         let unnamed = || match self.settings.resolution {
-            Some(level) => Some(LatLng::new(given?.1, given?.0).ok()?.to_cell(Resolution::try_from(level).ok()?).into()),
+            Some(level) => {
+                Some(LatLng::new(given?.1, given?.0).ok()?.to_cell(Resolution::try_from(level).ok()?).into())
+            }
             None => Some(AREA_AS_PLACE | u64::from(area?)),
         };
         let (lon, lat) = given.or_else(|| self.places.position(code?)).unwrap_or((f64::NAN, f64::NAN));
