@@ -122,7 +122,3 @@ impl Mean {
         (self.count > 0).then(|| self.sum / f64::from(self.count))
     }
 }
-
-pub fn disclosure_mask(_: &Config, _: &Geography, _: &[(NaiveDate, Tables)]) -> Result<Vec<bool>> {
-    Ok(Vec::new())
-}

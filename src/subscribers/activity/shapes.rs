@@ -21,8 +21,10 @@ impl Period {
         Self(week.slots.iter().filter(wanted).map(weighted).collect())
     }
 
+    /// Slots in an average day, so that a Sunday can be set against three weekdays.
     fn length(&self) -> f64 {
-        self.0.iter().map(|slot| slot.1).sum()
+        let days: f64 = self.0.chunk_by(|a, b| a.0.0 == b.0.0).map(|day| day[0].1).sum();
+        self.0.iter().map(|slot| slot.1).sum::<f64>() / days
     }
 
     /// The mean over the slots that have a count: a suppressed one is missing, not zero.

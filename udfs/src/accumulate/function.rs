@@ -119,8 +119,10 @@ impl AggregateUDFImpl for Aggregate {
     }
 
     fn coerce_types(&self, given: &[DataType]) -> Result<Vec<DataType>> {
-        let (written, settings) =
-            given.split_at(given.len() - usize::from(given.last().is_some_and(carried::is_carried)));
+        // In the files in sql/ the settings are a parameter, which has no type until it is bound.
+        let is_parameter = |last: &DataType| last.is_null() && self.usage.documentation.is_none();
+        let has_settings = given.last().is_some_and(|last| carried::is_carried(last) || is_parameter(last));
+        let (written, settings) = given.split_at(given.len() - usize::from(has_settings));
         Ok([&self.usage.coerce(written)?, settings].concat())
     }
 
