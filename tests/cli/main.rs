@@ -2,6 +2,7 @@
 
 mod cluster;
 mod demo;
+mod docs;
 mod estimate;
 mod ingest;
 mod input;
