@@ -1,5 +1,6 @@
 //! Log lines on standard error. Warnings are also kept, for `run.json` and the report.
 
+use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::sync::{Mutex, PoisonError};
 
@@ -10,6 +11,8 @@ use tracing_subscriber::layer::{Context, Layer};
 use tracing_subscriber::prelude::*;
 
 static WARNINGS: Mutex<Vec<String>> = Mutex::new(Vec::new());
+/// Several stages load the same files, and each would repeat the warnings about them.
+static SHOWN: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
 
 /// `CELLSTAT_LOG` takes a filter such as `ballista=info`; by default only our own lines show.
 pub fn start() {
@@ -35,8 +38,11 @@ impl<S: Subscriber> Layer<S> for Lines {
             Level::WARN => "warning: ",
             _ => "",
         };
-        crate::progress::print_line(&format!("{prefix}{}", message.0));
-        if level == Level::WARN && event.metadata().target().starts_with("cellstat::") {
+        let is_our_warning = level == Level::WARN && event.metadata().target().starts_with("cellstat::");
+        if !is_our_warning || SHOWN.lock().unwrap_or_else(PoisonError::into_inner).insert(message.0.clone()) {
+            crate::progress::print_line(&format!("{prefix}{}", message.0));
+        }
+        if is_our_warning {
             WARNINGS.lock().unwrap_or_else(PoisonError::into_inner).push(message.0);
         }
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use bytes::Bytes;
 use chrono::{DateTime, NaiveDate};
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef, TimeUnit};
@@ -16,6 +16,7 @@ use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 use super::columns::match_name;
 use super::{Corrupt, RowsByDay, Source, digest};
 use crate::config::source::Column;
+use crate::storage::{self, Location};
 
 /// Most footers fit in this much of a file's end, which saves a second request.
 const TAIL_BYTES: u64 = 16 << 10;
@@ -58,7 +59,7 @@ impl Source {
             let file = &self.files[name].location;
             let result = results.next().await.context("a footer went unread")?;
             let parsed = result.unwrap_or_else(|_| Ok(Err("its footer cannot be decoded".into())));
-            match parsed.with_context(|| format!("cannot read {file}; if it changed just now, run again"))? {
+            match parsed.map_err(|error| unreadable(file, &error))? {
                 Ok(parsed) => {
                     let footer = self.footer(name, parsed, &mut layouts);
                     self.footers.insert(name.clone(), footer);
@@ -82,10 +83,16 @@ impl Source {
 
     pub async fn content_digest(&self, name: &str) -> Result<String> {
         let file = &self.files[name];
-        let mut chunks = self.root.store().get(&file.meta.location).await?.into_stream();
+        let mut chunks = self
+            .root
+            .store()
+            .get(&file.meta.location)
+            .await
+            .map_err(|error| unreadable(&file.location, &error))?
+            .into_stream();
         let mut hasher = blake3::Hasher::new();
         while let Some(chunk) = chunks.next().await {
-            hasher.update(&chunk.with_context(|| format!("cannot read {}", file.location))?);
+            hasher.update(&chunk.map_err(|error| unreadable(&file.location, &error))?);
         }
         Ok(digest(hasher.finalize().as_bytes()))
     }
@@ -142,6 +149,10 @@ impl Source {
         }
         Some(days)
     }
+}
+
+fn unreadable(file: &Location, error: &object_store::Error) -> anyhow::Error {
+    anyhow!("cannot read {file}: {}. If it changed just now, run again", storage::explain(error))
 }
 
 /// The outer error is the store's; the inner one says what is wrong with the file.

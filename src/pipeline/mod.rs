@@ -145,6 +145,9 @@ fn require_sources(config: &Config) -> Result<()> {
     if !has_sources(config) {
         bail_usage!("the configuration names no data; add [[traffic]], [[events]] or a [[tower_table]]");
     }
+    if config.towers.is_none() && !(config.traffic.is_empty() && config.events.is_empty()) {
+        bail_usage!("traffic and events need [towers], with the `path` of a table of tower, lon and lat");
+    }
     Ok(())
 }
 

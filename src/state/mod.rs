@@ -91,12 +91,16 @@ impl State {
 
     /// Commits, then removes the parts that the manifest does not name.
     pub async fn commit_and_sweep(&mut self) -> Result<()> {
+        let named: HashSet<_> = self.manifest.parts().map(|part| &part.file).collect();
+        let mut unnamed = self.folder.join(PARTS).list().await?;
+        unnamed.retain(|file| self.lock.is_some() && !named.contains(&file.name));
+        if !unnamed.is_empty() {
+            // Writing even an unchanged manifest proves that the lock is still ours, and so are those parts.
+            self.saved = None;
+        }
         self.commit().await?;
-        if self.lock.is_some() {
-            let named: HashSet<_> = self.manifest.parts().map(|part| &part.file).collect();
-            for file in self.folder.join(PARTS).list().await?.iter().filter(|file| !named.contains(&file.name)) {
-                file.location.delete().await?;
-            }
+        for file in unnamed {
+            file.location.delete().await?;
         }
         Ok(())
     }

@@ -8,7 +8,18 @@ use std::collections::BTreeMap;
 use crate::support::{Project, Row, number};
 
 /// Only writes a country, and the smallest there is.
-const TINY: [&str; 10] = ["demo", "--no-run", "--areas=20", "--towers=20", "--days=2", "--events=100", "--subscribers=10", "--subscriber-events=2", "--threads=1", "--seed=1"];
+const TINY: [&str; 10] = [
+    "demo",
+    "--no-run",
+    "--areas=20",
+    "--towers=20",
+    "--days=2",
+    "--events=100",
+    "--subscribers=10",
+    "--subscriber-events=2",
+    "--threads=1",
+    "--seed=1",
+];
 
 fn by_area(rows: Vec<Row>) -> BTreeMap<String, Row> {
     rows.into_iter().map(|row| (row["area"].clone(), row)).collect()

@@ -12,7 +12,13 @@ fn open(project: &Project, extra: &str) -> (Value, Vec<String>) {
     let probe = format!("{extra}<script>{}</script></body>", include_str!("probe.js"));
     project.write("probed.html", project.read("out/report.html").replace("</body>", &probe));
     let mut chromium = Command::new("chromium");
-    chromium.args(["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]);
+    chromium.args([
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+    ]);
     chromium.args(["--disable-component-update", "--disable-sync", "--host-resolver-rules=MAP * ~NOTFOUND"]);
     chromium.args(["--enable-logging=stderr", "--window-size=500,900", "--virtual-time-budget=5000", "--dump-dom"]);
     // SAFETY: `geteuid` has no preconditions.
@@ -52,8 +58,16 @@ fn draws_everything_offline_without_errors_and_a_script_name_stays_text() {
     assert_eq!(seen["found"], json!(["Place 17"]));
     let captions = seen["captions"].to_string();
     for caption in [
-        "Direct estimate of rate", "Model estimate of rate", "CV of the model", "95% intervals", "against direct",
-        "Residuals: Q-Q", ", 2015", "Change, 2010 to 2015", " in Place 17", "Areas by texts",
+        "Direct estimate of rate",
+        "Model estimate of rate",
+        "CV of the model",
+        "95% intervals",
+        "against direct",
+        "Residuals: Q-Q",
+        ", 2015",
+        "Change, 2010 to 2015",
+        " in Place 17",
+        "Areas by texts",
     ] {
         assert!(captions.contains(caption), "no {caption:?} in {captions}");
     }
@@ -85,7 +99,8 @@ fn the_real_communes_stay_under_five_megabytes() {
          [[estimate]]\nname = 'rate'\ndirect = {{ path = 'direct.csv' }}\ncovariates = ['calls_entropy']\n"
     );
     project.write("cellstat.toml", config);
-    let direct: String = (1..400).step_by(2).map(|area| format!("{area},{},0.01\n", 0.5 + super::noise(area, 0.618034))).collect();
+    let direct: String =
+        (1..400).step_by(2).map(|area| format!("{area},{},0.01\n", 0.5 + super::noise(area, 0.618034))).collect();
     project.write("direct.csv", format!("area,estimate,variance\n{direct}"));
     project.succeeds(&["run"]);
     assert!(project.read("out/report.html").len() < 5_000_000);

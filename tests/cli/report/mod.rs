@@ -31,8 +31,10 @@ fn project(areas: usize, config: &[&str]) -> Project {
         .map(|header| format!("{header}\n"));
     let [x, direct, towers, by_tower, census] = &mut tables;
     for area in 0..areas {
-        let (west, south, region) = ((area % 8) as f64 / 10.0, (area / 8) as f64 / 10.0, ["West", "East"][area % 8 / 4]);
-        let ring = [(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)].map(|(x, y)| [west + f64::from(x) / 10.0, south + f64::from(y) / 10.0]);
+        let (west, south, region) =
+            ((area % 8) as f64 / 10.0, (area / 8) as f64 / 10.0, ["West", "East"][area % 8 / 4]);
+        let ring = [(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]
+            .map(|(x, y)| [west + f64::from(x) / 10.0, south + f64::from(y) / 10.0]);
         let name = if area == 0 { HOSTILE.into() } else { format!("Place {area}") };
         let properties = json!({ "area": format!("{area:03}"), "name": name, "region": region });
         features.push(json!({ "type": "Feature", "properties": properties, "geometry": { "type": "Polygon", "coordinates": [ring] } }));
@@ -41,7 +43,8 @@ fn project(areas: usize, config: &[&str]) -> Project {
         writeln!(by_tower, "{area},{}", 3 * area).unwrap();
         writeln!(census, "{area},{region},poor,{}\n{area},{region},other,{}", 300 + area, 700 - area).unwrap();
         if area % 5 != 2 {
-            writeln!(direct, "{area},{},1", 20.0 + area as f64 + 4.0 * (noise(area, 0.618034) + noise(area, 0.414214))).unwrap();
+            writeln!(direct, "{area},{},1", 20.0 + area as f64 + 4.0 * (noise(area, 0.618034) + noise(area, 0.414214)))
+                .unwrap();
         }
     }
     for (file, table) in ["x.csv", "direct.csv", "towers.csv", "by_tower.csv", "census.csv"].iter().zip(tables) {
@@ -111,7 +114,8 @@ fn each_command_adds_its_part_and_keeps_the_others() {
     let (words, data) = report(&project);
     // A fifth of 30,000 and two fifths of 10,000 are poor.
     assert_says(&words, &["<option>texts</option>", "Estimates of rate", "poverty, 2010 to 2015", "<td>25.0%</td>"]);
-    let poor = data["updates"][0]["series"].as_array().unwrap().iter().find(|series| series["label"] == "poor").unwrap();
+    let poor =
+        data["updates"][0]["series"].as_array().unwrap().iter().find(|series| series["label"] == "poor").unwrap();
     assert_eq!(poor["share"][0][7], 0.307);
 }
 
@@ -120,7 +124,11 @@ fn a_damaged_result_leaves_a_named_gap_and_does_not_fail_the_refresh() {
     let project = project(16, &[AREAS, TOWERS]);
     project.write("out/estimates/rate.json", "{");
     let run = project.succeeds(&["refresh"]);
-    assert!(run.stderr.contains("the report leaves out the estimates") && run.stderr.contains("rate.json"), "{}", run.stderr);
+    assert!(
+        run.stderr.contains("the report leaves out the estimates") && run.stderr.contains("rate.json"),
+        "{}",
+        run.stderr
+    );
     assert_says(&report(&project).0, &["This report leaves out the estimates", "<option>texts</option>"]);
 }
 
@@ -130,12 +138,19 @@ fn twenty_thousand_areas_with_a_hundred_covariates_stay_small() {
     let project = project(8, &[AREAS, TOWERS]);
     let square = |area: usize| {
         let corner = |(x, y): (usize, usize)| [(area % 160 + x) as f64 / 200.0, (area / 160 + y) as f64 / 200.0];
-        let geometry = json!({ "type": "Polygon", "coordinates": [([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)].map(corner))] });
+        let geometry =
+            json!({ "type": "Polygon", "coordinates": [([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)].map(corner))] });
         json!({ "type": "Feature", "properties": { "area": area }, "geometry": geometry })
     };
-    project.write("areas.geojson", json!({ "type": "FeatureCollection", "features": (0..20_000).map(square).collect::<Value>() }).to_string());
-    let line = |first: String, cell: &dyn Fn(usize) -> String| (0..100).fold(first, |line, column| line + "," + &cell(column)) + "\n";
-    let rows: String = (0..8).map(|tower| line(tower.to_string(), &|column| (tower * (column + 1)).to_string())).collect();
+    project.write(
+        "areas.geojson",
+        json!({ "type": "FeatureCollection", "features": (0..20_000).map(square).collect::<Value>() }).to_string(),
+    );
+    let line = |first: String, cell: &dyn Fn(usize) -> String| {
+        (0..100).fold(first, |line, column| line + "," + &cell(column)) + "\n"
+    };
+    let rows: String =
+        (0..8).map(|tower| line(tower.to_string(), &|column| (tower * (column + 1)).to_string())).collect();
     project.write("by_tower.csv", line("tower".into(), &|column| format!("c{column}")) + &rows);
     project.succeeds(&["refresh"]);
 
@@ -143,7 +158,8 @@ fn twenty_thousand_areas_with_a_hundred_covariates_stay_small() {
     let (words, data) = report(&project);
     assert_says(&words, &["values here are approximate", "<option>c99</option>"]);
     let column = &data["covariates"][0]["columns"][0];
-    let position: std::collections::HashMap<_, _> = data["areas"]["ids"].as_array().unwrap().iter().map(|id| id.as_str().unwrap()).zip(0..).collect();
+    let position: std::collections::HashMap<_, _> =
+        data["areas"]["ids"].as_array().unwrap().iter().map(|id| id.as_str().unwrap()).zip(0..).collect();
     for row in project.rows("out/area_covariates.csv") {
         let code = column["codes"].as_str().unwrap().as_bytes()[position[row["area"].as_str()]];
         let drawn = column["levels"][usize::from(code - b'?')].as_f64().unwrap();
