@@ -27,6 +27,7 @@ pub(super) fn drop_unconfigured(manifest: &mut Manifest, sources: &[Source]) {
         }
         irreplaceable
     });
+    manifest.summaries.retain(|table, _| manifest.sources.keys().any(|key| key.starts_with(table)));
 }
 
 /// Learns the days of new and replaced files, and forgets deleted ones.

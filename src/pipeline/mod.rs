@@ -89,7 +89,6 @@ async fn refresh_locked(config: &Config, options: &engine::Options, full: bool, 
     let mut months_behind_traffic = None;
     for table in [Table::Events, Table::Trips, Table::Activity] {
         if table.sources(config).is_empty() {
-            state.manifest.summaries.remove(table.name());
             subscribers::remove_flow_tables(table.name(), &mut outputs);
             continue;
         }
