@@ -15,7 +15,11 @@ import duckdb
 
 
 def format_arguments(
-    names: Sequence[str], _rest: Any, _keywords: Any, defaults: Sequence[Any], formatvalue: Callable[[Any], str] | None = None
+    names: Sequence[str],
+    _rest: Any,
+    _keywords: Any,
+    defaults: Sequence[Any],
+    formatvalue: Callable[[Any], str] | None = None,
 ) -> str:
     given = dict(zip(reversed(names), reversed(defaults or ()), strict=False))
     show = formatvalue or "={!r}".format
@@ -24,7 +28,9 @@ def format_arguments(
 
 def import_bandicoot() -> Any:
     """bandicoot calls two functions that left `inspect` in Python 3.11."""
-    vars(inspect).update(getargspec=lambda function: inspect.getfullargspec(function)[:4], formatargspec=format_arguments)
+    vars(inspect).update(
+        getargspec=lambda function: inspect.getfullargspec(function)[:4], formatargspec=format_arguments
+    )
     import bandicoot
 
     # It would hash its own source for every subscriber, which is no part of the work compared.

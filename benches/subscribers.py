@@ -35,7 +35,8 @@ FROM events JOIN towers USING (tower) GROUP BY subscriber"""
 HOMES_IN_DUCKDB = """
 WITH uses AS MATERIALIZED (
     SELECT subscriber, number, count(*) AS events, count(night) AS nights, max(night) AS latest
-    FROM (SELECT subscriber, number, CASE WHEN epoch_us(time) // 3600000000 % 24 NOT BETWEEN 7 AND 18 THEN time END AS night
+    FROM (SELECT subscriber, number,
+            CASE WHEN epoch_us(time) // 3600000000 % 24 NOT BETWEEN 7 AND 18 THEN time END AS night
         FROM 'lake/*.parquet' JOIN towers USING (tower))
     GROUP BY ALL
 ), centres AS (
@@ -153,7 +154,12 @@ def main() -> None:
 
     if not (folder / "cellstat.toml").exists():
         step("generate")
-    peer = [sys.executable, str(harness.ROOT / "benches/bandicoot_indicators.py"), "sample/events.parquet", "towers.csv"]
+    peer = [
+        sys.executable,
+        str(harness.ROOT / "benches/bandicoot_indicators.py"),
+        "sample/events.parquet",
+        "towers.csv",
+    ]
     bandicoot_rate = float(subprocess.check_output([*peer, "bandicoot.csv"], cwd=folder))
     cellstat("--config", "sample.toml", "sql", "-c", "SELECT * FROM subscriber_indicators", "--output", "sample.csv")
     print(f"bandicoot: {bandicoot_rate:,.0f} events a second on one core, over {SAMPLE} of the subscribers")
@@ -171,7 +177,9 @@ def main() -> None:
     harness.in_turn({"home and radius: fastmob": lambda: step("fastmob")}, 1)
 
     targets = harness.Targets()
-    targets.at_most("difference from bandicoot", largest_difference(folder / "sample.csv", folder / "bandicoot.csv"), 1e-6)
+    targets.at_most(
+        "difference from bandicoot", largest_difference(folder / "sample.csv", folder / "bandicoot.csv"), 1e-6
+    )
     targets.at_most("subscribers on whom DuckDB differs", homes_that_differ(folder), 0)
     targets.at_most("tables changed by the limit", spilled != (folder / "out/tower_covariates.csv").read_bytes(), 0)
     targets.at_least("events a second over bandicoot's", args.events / times["refresh"].seconds / bandicoot_rate, 50)

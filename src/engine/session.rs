@@ -28,6 +28,8 @@ pub fn settings(pool_bytes: usize) -> SessionConfig {
     let options = settings.options_mut();
     let for_merging = &mut options.execution.sort_spill_reservation_bytes;
     *for_merging = (*for_merging).min(pool_bytes / threads() / 16);
+    // Subscribers look all distinct in the first rows of a month, though each has a hundred events.
+    options.execution.skip_partial_aggregation_probe_rows_threshold = 4_000_000;
     // A table of this size is shared with every partition, so that a join with it moves no lake rows.
     options.optimizer.hash_join_single_partition_threshold = 64 << 20;
     options.optimizer.hash_join_single_partition_threshold_rows = 1 << 20;

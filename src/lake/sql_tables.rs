@@ -55,7 +55,9 @@ pub async fn register(engine: &Engine, config: &Config, names: &[&str], statemen
         let mut parts = Vec::new();
         for source in sources.iter_mut().filter(|source| source.table == table) {
             let names = source.needed(session, &manifest, condition.as_ref()).await?;
-            parts.push(source.rows(engine, &names)?.unfiltered()?);
+            let rows = source.rows(engine, &names)?;
+            // The verdict reads nearly every column, so it is asked for only when it can matter.
+            parts.push(if source.settings.filter.is_some() { rows.unfiltered()? } else { rows });
         }
         replace(table, widened(one_row_per_party(parts)?)?.into_view())?;
     }

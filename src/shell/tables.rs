@@ -10,7 +10,7 @@ use itertools::Itertools;
 
 use super::{Session, files};
 use crate::geography::{Areas, Geography};
-use crate::{lake, output};
+use crate::{lake, output, subscribers};
 
 impl Session<'_> {
     /// Returns the names that are no table of ours, though the statement may be about to create them.
@@ -37,7 +37,8 @@ impl Session<'_> {
             }
             self.provided.insert(name.to_string());
         }
-        lake::register(&self.engine, self.config, &of_lake.iter().map(String::as_str).collect_vec(), statement).await?;
+        let of_lake = of_lake.iter().map(String::as_str).collect_vec();
+        subscribers::register_lake_tables(&self.engine, self.config, None, &of_lake, statement).await?;
         Ok(absent)
     }
 
@@ -57,7 +58,8 @@ impl Session<'_> {
 
     fn lake_tables(&self) -> Vec<&'static str> {
         let configured = lake::Table::ALL.into_iter().filter(|table| !table.sources(self.config).is_empty());
-        configured.map(lake::Table::name).collect()
+        let view = (!self.config.events.is_empty()).then_some(subscribers::INDICATOR_VIEW);
+        configured.map(lake::Table::name).chain(view).collect()
     }
 
     async fn table_names(&self) -> Result<Vec<String>> {
@@ -77,6 +79,7 @@ impl Session<'_> {
     pub(super) async fn no_such_table(&self, name: &str) -> anyhow::Error {
         let remedy = match name {
             _ if lake::is_table(name) => format!("it needs a [[{name}]] source in the configuration"),
+            subscribers::INDICATOR_VIEW => "it needs an [[events]] source in the configuration".to_owned(),
             "towers" | "areas" => format!("it needs [{name}] in the configuration"),
             "weights" | "tower_covariates" | "area_covariates" => "`cellstat refresh` writes it".to_owned(),
             _ if name.contains(['.', '/', '*']) => "no file has that name".to_owned(),

@@ -8,4 +8,4 @@ mod lake;
 mod results;
 mod s3;
 mod safety;
-mod servers;
+pub mod servers;

@@ -6,6 +6,7 @@ mod catalogue;
 mod events;
 mod own_sql;
 mod privacy;
+mod scale;
 mod trips;
 
 use std::collections::BTreeMap;
