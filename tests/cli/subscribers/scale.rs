@@ -34,7 +34,7 @@ fn a_cluster_gives_the_same_digits() {
 #[ignore = "takes half a minute unoptimised"]
 fn spilling_changes_no_digit_even_with_one_very_busy_subscriber() {
     let project = country(EVENTS);
-    let events = "SELECT CASE WHEN n % 6 = 0 THEN 'busy' ELSE 'subscriber ' || n * 7919 % 20011 END AS subscriber,
+    let events = "SELECT CASE WHEN n % 6 = 0 THEN 'busy' ELSE 'subscriber ' || (n * 7919 % 20011) END AS subscriber,
         n % 13 AS counterpart, to_timestamp_seconds(1356998400 + n * 104729 % 2600000) AS time, 'call' AS kind,
         'out' AS direction, n % 97 AS duration, 9 + n % 7 % 3 AS tower FROM generate_series(1, 400000) AS t (n)";
     std::fs::create_dir(project.path("lake")).unwrap();
