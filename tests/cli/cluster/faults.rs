@@ -17,9 +17,8 @@ fn a_killed_executors_work_is_redone() {
     let site = site(2, 150_000);
     let expected = expected_towers(&site);
     let cluster = site.cluster(2, &[]);
-    let mut refresh = site.start(&cluster.args(&["refresh"]));
+    let mut refresh = cluster.occupy(&site, &["refresh"]);
     let victim = &cluster.executors[0];
-    victim.says(": started");
     victim.signal(libc::SIGKILL);
     let killed = Instant::now();
     succeeded(refresh.wait());
@@ -36,10 +35,9 @@ fn shuffle_files_that_die_with_their_executor_are_made_again() {
     let sql =
         query("SELECT count(*) AS n, sum(e) AS e FROM (SELECT sum(events) AS e FROM traffic GROUP BY time, duration)");
     let cluster = site.cluster(2, &[]);
-    let [victim, slow] = &cluster.executors[..] else { unreachable!() };
+    let [slow, victim] = &cluster.executors[..] else { unreachable!() };
     // The second stage cannot start while one executor stands still.
-    let mut client = site.start(&cluster.args(&sql));
-    slow.says(": started");
+    let mut client = cluster.occupy(&site, &sql);
     slow.signal(libc::SIGSTOP);
     victim.says(": scanned");
     victim.signal(libc::SIGKILL);
@@ -55,8 +53,7 @@ fn a_lost_scheduler_fails_the_job_and_leaves_the_state_whole() {
     let before = site.project.read("out/tower_covariates.csv");
     super::lake::write_traffic(&site.project, "lake/voice/more.parquet", 0, 100_000);
     let mut cluster = site.cluster(1, &[]);
-    let mut refresh = site.start(&cluster.args(&["refresh"]));
-    cluster.executors[0].says(": started");
+    let mut refresh = cluster.occupy(&site, &["refresh"]);
     cluster.scheduler.signal(libc::SIGKILL);
     failed(&refresh.wait(), 1, "lost the scheduler at 127.0.0.1:");
     assert_eq!(site.project.read("out/tower_covariates.csv"), before);
@@ -69,8 +66,7 @@ fn a_lost_scheduler_fails_the_job_and_leaves_the_state_whole() {
 fn losing_the_last_executor_fails_the_job() {
     let site = site(1, 100_000);
     let cluster = site.cluster(1, &[]);
-    let mut client = site.start(&cluster.args(&query(SLOW)));
-    cluster.executors[0].says(": started");
+    let mut client = cluster.occupy(&site, &query(SLOW));
     cluster.executors[0].signal(libc::SIGKILL);
     failed(&client.wait(), 1, "has no executors");
     failed(&site.run(&cluster.args(&["refresh"])), 1, "start one with `cellstat executor --scheduler 127.0.0.1:");
@@ -80,8 +76,7 @@ fn losing_the_last_executor_fails_the_job() {
 fn ctrl_c_cancels_the_job_on_the_cluster() {
     let site = site(1, 300_000);
     let cluster = site.cluster(1, &[]);
-    let mut refresh = site.start(&cluster.args(&["refresh"]));
-    cluster.executors[0].says(": started");
+    let mut refresh = cluster.occupy(&site, &["refresh"]);
     refresh.signal(libc::SIGINT);
     failed(&refresh.wait(), 1, "interrupted");
     cluster.scheduler.says("cancelled: its client asked for it");

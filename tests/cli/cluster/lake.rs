@@ -31,8 +31,6 @@ weekend = ["sun", "mon"]
 path = "towers.csv"
 [areas]
 h3 = 4
-[privacy]
-min_subscribers = 1
 [[traffic]]
 path = "{root}lake/voice"
 kind = "call"
@@ -96,7 +94,7 @@ pub fn write_traffic(project: &Project, file: &str, day: i64, rows: usize) {
 /// Adds an `[[events]]` source to both configurations.
 pub fn add_events(project: &Project, days: i64, rows_a_day: usize, subscribers: i64) {
     for file in ["cellstat.toml", "local.toml"] {
-        project.write(file, project.read(file) + "[[events]]\npath = \"lake/cdr\"\n");
+        project.write(file, project.read(file) + "[[events]]\npath = \"lake/cdr\"\n[privacy]\nmin_subscribers = 1\n");
     }
     (0..days).for_each(|day| write_events(project, day, rows_a_day, subscribers));
 }

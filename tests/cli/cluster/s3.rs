@@ -139,8 +139,7 @@ fn an_executor_killed_while_it_reads_the_store_costs_no_row() {
     let bucket = Bucket::for_site(&mut site);
     let cluster = site.cluster(2, &[]);
     bucket.proxy.set_rule(|number, head| if head.contains(SCAN) { Fate::Hold } else { now_and_then(number, head) });
-    let mut refresh = site.start(&cluster.args(&["refresh"]));
-    cluster.executors[0].says(": started");
+    let mut refresh = cluster.occupy(&site, &["refresh"]);
     cluster.executors[0].signal(libc::SIGKILL);
     let killed = Instant::now();
     bucket.proxy.set_rule(now_and_then);

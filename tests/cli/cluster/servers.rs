@@ -123,6 +123,17 @@ impl Cluster {
         [args, &["--cluster", &self.url]].concat()
     }
 
+    /// Starts a client, and returns as soon as the first executor has a task.
+    pub fn occupy(&self, site: &Site, args: &[&str]) -> Process {
+        let mut client = site.start(&self.args(args));
+        let busy = || {
+            assert!(client.child.try_wait().unwrap().is_none(), "{}", client.log());
+            self.executors[0].log().contains(": started").then_some(())
+        };
+        eventually(|| "a task".into(), busy);
+        client
+    }
+
     pub fn rows_scanned(&self) -> Vec<u64> {
         self.executors.iter().map(Process::rows_scanned).collect()
     }
