@@ -114,8 +114,12 @@ impl Plane {
 
     pub(crate) fn project(&self, position: Coord) -> Coord {
         let up = upward(conformal(position));
-        // The floor keeps the far side of the Earth finite.
-        let scale = self.diameter / (1.0 + dot(up, self.up)).max(1e-6);
+        let nearness = 1.0 + dot(up, self.up);
+        if nearness < 1e-6 {
+            // The point opposite the centre lies at infinity.
+            return coord! { x: 2e3 * self.diameter, y: 0.0 };
+        }
+        let scale = self.diameter / nearness;
         coord! { x: scale * dot(up, self.axes[0]), y: scale * dot(up, self.axes[1]) }
     }
 }

@@ -25,7 +25,13 @@ pub fn repair(shapes: Vec<MultiPolygon>) -> Vec<Repaired> {
         let (outer, holes) = part.into_inner();
         std::iter::once(outer).chain(holes).filter_map(|ring| unbroken(ring, middle)).collect()
     };
-    let tidy = |shape: MultiPolygon| untangle(shape.into_iter().map(whole).flat_map(nest).collect());
+    let tidy = |shape: MultiPolygon| {
+        let reaches = |meridian: f64| rings(&shape).flatten().any(|point| (point.x - meridian).abs() < 1e-6);
+        // Parts that were cut at the meridian now meet, which is no fault of the file.
+        let was_cut = reaches(180.0) && reaches(-180.0);
+        let repaired = untangle(shape.into_iter().map(whole).flat_map(nest).collect());
+        Repaired { was_tangled: repaired.was_tangled && !was_cut, ..repaired }
+    };
     let mut repaired: Vec<_> = shapes.into_par_iter().map(tidy).collect();
     if repaired.iter().filter_map(|it| it.shape.bounding_rect()).any(|bounds| bounds.min().x < -180.000_001) {
         repaired.iter_mut().for_each(|it| it.shape.translate_mut(360.0, 0.0));
@@ -52,10 +58,10 @@ fn unbroken(mut ring: LineString, middle: f64) -> Option<LineString> {
 }
 
 /// Tells outer rings from holes by what lies inside what, since files get order and direction wrong.
-fn nest(mut rings: Vec<LineString>) -> Vec<Polygon> {
+fn nest(rings: Vec<LineString>) -> Vec<Polygon> {
     let size = |bounds: Rect| bounds.width() + bounds.height();
     let mut sorted: Vec<(Rect, LineString)> =
-        rings.drain(..).filter_map(|it| Some((it.bounding_rect()?, it))).collect();
+        rings.into_iter().filter_map(|it| Some((it.bounding_rect()?, it))).collect();
     sorted.sort_by(|a, b| size(b.0).total_cmp(&size(a.0)));
     let mut parts: Vec<(Rect, Polygon)> = Vec::new();
     for (bounds, ring) in sorted {
