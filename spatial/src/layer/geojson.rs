@@ -2,12 +2,12 @@
 
 use std::collections::HashMap;
 
-use geo::{Geometry, MultiPolygon};
+use geo::{LineString, MultiPolygon, Polygon};
 use geojson::feature::Id;
-use geojson::{Feature, FeatureCollection, GeoJson};
+use geojson::{Feature, FeatureCollection, GeoJson, Geometry, GeometryValue, Position};
 use serde_json::Value;
 
-use super::{Attribute, Layer, polygons};
+use super::{Attribute, Layer};
 use crate::Result;
 use crate::error::{damaged, invalid};
 
@@ -32,8 +32,25 @@ impl Layer {
 }
 
 fn shape(feature: &Feature) -> Result<MultiPolygon> {
-    let Some(geometry) = &feature.geometry else { return Ok(MultiPolygon::empty()) };
-    Geometry::try_from(&geometry.value).map(polygons).map_err(damaged("GeoJSON file"))
+    let parts = feature.geometry.as_ref().map_or(Some(Vec::new()), parts);
+    parts.map(MultiPolygon).ok_or("a position lacks a coordinate").map_err(damaged("GeoJSON file"))
+}
+
+/// The `geojson` crate's own conversion panics on a short position.
+fn parts(geometry: &Geometry) -> Option<Vec<Polygon>> {
+    let polygon = |rings: &Vec<Vec<Position>>| {
+        let point = |position: &Position| position.as_slice().first_chunk::<2>().copied();
+        let mut rings = rings.iter().map(|ring| ring.iter().map(point).collect::<Option<LineString>>());
+        Some(Polygon::new(rings.next().unwrap_or(Some(LineString::empty()))?, rings.collect::<Option<_>>()?))
+    };
+    match &geometry.value {
+        GeometryValue::Polygon { coordinates } => Some(vec![polygon(coordinates)?]),
+        GeometryValue::MultiPolygon { coordinates } => coordinates.iter().map(polygon).collect(),
+        GeometryValue::GeometryCollection { geometries } => {
+            Some(geometries.iter().map(parts).collect::<Option<Vec<_>>>()?.concat())
+        }
+        _ => Some(Vec::new()),
+    }
 }
 
 fn attributes(features: &[Feature]) -> Vec<Attribute> {

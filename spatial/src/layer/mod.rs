@@ -6,7 +6,7 @@ mod geopackage;
 mod shapefile;
 mod wkb;
 
-use geo::{Geometry, MultiPolygon};
+use geo::MultiPolygon;
 
 pub use self::shapefile::Shapefile;
 pub use self::wkb::{from_wkb, to_wkb};
@@ -52,15 +52,6 @@ impl Attribute {
         let whole =
             digits.split_once('.').filter(|(whole, rest)| !whole.is_empty() && rest.bytes().all(|it| it == b'0'));
         self.values[feature] = Some(whole.map_or(digits, |(whole, _)| whole).to_owned());
-    }
-}
-
-fn polygons(geometry: Geometry) -> MultiPolygon {
-    match geometry {
-        Geometry::Polygon(polygon) => polygon.into(),
-        Geometry::MultiPolygon(polygons) => polygons,
-        Geometry::GeometryCollection(members) => members.into_iter().flat_map(polygons).collect(),
-        _ => MultiPolygon::empty(),
     }
 }
 

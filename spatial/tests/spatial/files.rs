@@ -2,7 +2,7 @@
 
 use std::io::{Cursor, Write};
 
-use cellstat_spatial::{Content, Layer, Shapefile, encode_geotiff, from_wkb, repair, to_wkb};
+use cellstat_spatial::{Content, Crs, Layer, Shapefile, encode_geotiff, from_wkb, repair, to_wkb};
 use geo::Area;
 use rand::RngExt;
 use shapefile::{Point, PolygonRing, ShapeWriter};
@@ -69,8 +69,7 @@ fn damaged_files_never_panic_and_short_ones_fail() {
     let json = br#"{"type":"Feature","properties":{},"geometry":{"type":"Polygon","coordinates":[[[0,0],[1,0],[1,1],[0,0]]]}}"#;
     let square = atlas(vec![block(0.0, 0.0, 1.0, 1.0)]);
     let mended = |layer: cellstat_spatial::Result<Layer>| {
-        let shapes =
-            layer.and_then(|it| it.shapes.iter().map(|it| cellstat_spatial::Crs::default().to_degrees(it)).collect());
+        let shapes = layer.and_then(|it| it.shapes.iter().map(|it| Crs::default().to_degrees(it)).collect());
         shapes.map(repair).is_ok()
     };
     type Reads<'a> = &'a dyn Fn(&[u8]) -> bool;
@@ -103,4 +102,16 @@ fn a_negative_count_asks_for_nodata() {
     let ((_first, counts), (_second, values)) = (open(&file, Content::Counts), open(&file, Content::Value));
     assert!(counts.unwrap().zones(&square).unwrap_err().to_string().contains("`nodata = -9999.0`"));
     assert_eq!(values.unwrap().zones(&square).unwrap()[0].sum, -9992.0);
+}
+
+#[test]
+#[ignore = "needs the reference data"]
+fn senegals_communes_have_the_neighbours_that_geos_finds() {
+    let folder = std::env::var("CELLSTAT_REFERENCE_DATA").expect("set CELLSTAT_REFERENCE_DATA");
+    let read = |extension| std::fs::read(format!("{folder}/senegal/communes.{extension}")).unwrap();
+    let layer = Layer::from_shapefile(loose(&read("shp"), &read("dbf"))).unwrap();
+    let crs: Crs = String::from_utf8(read("prj")).unwrap().parse().unwrap();
+    let neighbours = atlas(layer.shapes.iter().map(|shape| crs.to_degrees(shape).unwrap()).collect()).neighbours();
+    // By GEOS, 1,139 pairs share over 5 m of border exactly, and 7 more do within a metre.
+    assert_eq!(neighbours.concat().len(), 2 * 1146);
 }

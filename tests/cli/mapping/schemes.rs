@@ -70,9 +70,9 @@ fn every_scheme_keeps_totals_even_of_towers_that_win_no_pixel() {
 #[test]
 fn best_server_follows_each_towers_antenna_and_reports_dead_ground() {
     let project = country();
-    write_people(&project, &[(2, 1.0), (7, 3.0), (18, 4.0), (29, 2.0)]);
+    write_people(&project, &[(3, 1.0), (6, 3.0), (18, 4.0), (29, 2.0)]);
     // Back to back on one mast, and a weak one that is nearer to some of their people.
-    let towers = "a,10.05,0,270,45,urban\nb,10.05,0,90,45,urban\nc,10.08,0,,0,urban\nd,10.18,0,,,urban\n";
+    let towers = "a,10.05,0,270,45,urban\nb,10.05,0,90,45,urban\nc,10.07,0,,0,urban\nd,10.18,0,,,urban\n";
     project.write("towers.csv", format!("tower,lon,lat,azimuth,power,environment\n{towers}"));
     refresh(&project, &with_people("best_server"));
     assert_eq!(column(&project, "weights", "tower"), ["a", "b", "d"]);
