@@ -94,7 +94,7 @@ def main() -> None:
 
     for kind in ("mask", "counts"):
         raster = bench.raster(kind, "usual")
-        contenders = {
+        contenders: dict[str, Callable[[], harness.Timing]] = {
             f"settlement, {kind}": bench.refresh("settlement", raster),
             f"rasterio and SciPy, {kind}": partial(bench.peer, "settlement", raster, theirs),
         }

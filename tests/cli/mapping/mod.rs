@@ -1,6 +1,7 @@
 //! From towers to areas. Tower values come from `[[tower_table]]`, so no lake is needed.
 
 mod boundaries;
+mod comparison;
 mod outside;
 mod rasters;
 mod schemes;
