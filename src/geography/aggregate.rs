@@ -102,9 +102,13 @@ impl Zones {
 fn level(amounts: &[(usize, f64)], values: &[Option<f64>], statistic: Statistic) -> Option<f64> {
     let known = amounts.iter().filter(|(site, _)| values[*site].is_some()).copied().collect_vec();
     let whole = Some(sum(&known)).filter(|&whole| whole > 0.0)?;
-    let weighted = known.into_iter().filter_map(|(site, amount)| Some((values[site]?, amount / whole)));
+    let weighted = known.iter().filter_map(|&(site, amount)| Some((values[site]?, amount / whole)));
     match statistic {
-        Statistic::Mean => Some(weighted.map(|(value, weight)| value * weight).sum()),
+        Statistic::Mean => {
+            // Rounding must not lift a mean of shares above 1.
+            let (least, most) = weighted.clone().map(|(value, _)| value).minmax().into_option()?;
+            Some(weighted.map(|(value, weight)| value * weight).sum::<f64>().max(least).min(most))
+        }
         Statistic::Median => median(weighted.collect()),
     }
 }

@@ -14,6 +14,7 @@ use super::settings::{explain, stated_crs};
 use super::{Area, geoparquet, hub, some_of, warn_of};
 use crate::config::source::TableSource;
 use crate::config::{Config, geography as settings};
+use crate::error::bail_usage;
 use crate::input::{self, Table};
 
 pub const MOST_AREAS: usize = 1_000_000;
@@ -42,6 +43,13 @@ pub async fn read(config: &Config, path: &str, settings: &settings::Areas) -> Re
     let kept = table.numbers(NUMBER)?.into_iter().flatten();
     let kept = kept.map(|number| std::mem::replace(&mut shapes[number as usize - 1], MultiPolygon::empty())).collect();
     let ids = unique_ids(&table)?;
+    // Many files have an attribute `AREA` that holds the surface.
+    let is_measure = |id: &String| id.parse::<f64>().is_ok() && id.split_once('.').is_some_and(|it| it.1.len() > 2);
+    if !settings.columns.contains_key("area") && ids.iter().any(is_measure) {
+        bail_usage!(
+            "{path}: column `area` seems to hold surfaces; name the identifier, as in columns = {{ area = \"CODE\" }}"
+        );
+    }
     let shapes = usable_shapes(path, &ids, kept, &crs)?;
     let optional = |column| if table.has(column) { table.texts(column) } else { Ok(vec![None; ids.len()]) };
     let (names, regions) = (optional("name")?, optional("region")?);

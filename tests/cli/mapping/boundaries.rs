@@ -79,6 +79,8 @@ fn faulty_boundaries_are_repaired_or_refused_and_outputs_stay() {
         project.write("areas.geojson", file);
         refuses(&project, "", 1, &["areas.geojson", phrase]);
     }
+    project.write("areas.geojson", collection(&[square("123.091", "", 10.0)]));
+    refuses(&project, "", 2, &["seems to hold surfaces"]);
     assert_eq!(project.read("out/area_covariates.csv"), earlier);
 }
 

@@ -43,6 +43,17 @@ fn nulls_are_left_out_and_never_become_zero() {
 }
 
 #[test]
+fn a_mean_of_ones_is_exactly_one() {
+    let project = country();
+    let rows: String = (0..9).map(|tower| format!("{tower},10.0{tower}5,0,1\n")).collect();
+    for file in ["towers.csv", "values.csv"] {
+        project.write(file, format!("tower,lon,lat,share\n{rows}"));
+    }
+    refresh(&project, "");
+    assert_column(&project, "area_covariates", "share", &[1.0; 3], 0.0);
+}
+
+#[test]
 fn voronoi_splits_totals_by_surface() {
     let project = country();
     refresh(&project, "[mapping]\nscheme = 'voronoi'");
