@@ -127,7 +127,7 @@ fn observe(plan: &Plan, table: &Table, frame: &Frame, rows: &[&Row], notes: &mut
 /// `None` when the row does not say how precise its estimate is.
 fn as_given(plan: &Plan, row: &Row, estimate: f64, overall: f64) -> Option<Direct> {
     // Survey software reports the variance of a one-cluster area as rounding error, such as 1e-33.
-    let variance = row.variance.filter(|&variance| variance > 1e-20 * estimate * estimate);
+    let variance = row.variance.filter(|&variance| variance > 1e-20 * (estimate * estimate + overall * overall));
     let is_inner = estimate > 0.0 && estimate < 1.0;
     let mut direct = match (variance, row.effective_n) {
         (Some(variance), size) if size.is_some() || is_inner || !plan.models_shares() => {

@@ -53,7 +53,11 @@ impl Frame {
         let table = input::read_table(config, &source, &known).await?;
         let ids = table.ids("area")?;
         let index = unique_index(&table, &ids, "area")?;
-        let covariates = names(plan, &table)?.into_iter().map(|name| covariate(plan, &table, name)).try_collect()?;
+        let names = names(plan, &table)?;
+        if let Some(name) = plan.job.covariate_errors.keys().find(|name| !names.contains(name)) {
+            bail_usage!("`covariate_errors` has `{name}`, which is not among the covariates: {}", some_of(&names));
+        }
+        let covariates = names.into_iter().map(|name| covariate(plan, &table, name)).try_collect()?;
         let mut frame = Self { table, ids, index, covariates, regions: None, links: None };
         frame.regions = frame.find_regions(boundaries)?;
         frame.links = neighbours::read(config, plan, &frame, boundaries, notes).await?;

@@ -26,15 +26,19 @@ use self::notes::Notes;
 use self::plan::Plan;
 use self::summary::{FOLDER, Summary};
 use crate::config::Config;
+use crate::config::estimate::Estimate;
 use crate::error::{bail_usage, nearest};
-use crate::geography::Areas;
+use crate::geography::{Areas, map_files};
 use crate::output::Outputs;
 
 /// Runs the named jobs, or all when none is named, and commits their outputs. Leaves the report to the caller.
 pub async fn run(config: &Config, names: &[String]) -> Result<()> {
     let mut jobs = choose("estimate", &config.estimate, |job| &job.name, names)?;
     // A job that only describes a simulation has nothing to estimate.
-    jobs.retain(|job| !names.is_empty() || job.direct.is_some() || job.survey.is_some() || job.simulate.is_none());
+    let is_real = |job: &&Estimate| job.direct.is_some() || job.survey.is_some() || job.simulate.is_none();
+    if names.is_empty() && jobs.iter().any(is_real) {
+        jobs.retain(is_real);
+    }
     let plans: Vec<Plan> = jobs.into_iter().map(Plan::new).try_collect()?;
     let boundaries = Areas::load(config).await?;
     let mut results = Vec::new();
@@ -42,7 +46,7 @@ pub async fn run(config: &Config, names: &[String]) -> Result<()> {
         let own = run_job(config, plan, boundaries.as_ref()).await;
         results.extend(own.with_context(|| format!("estimate `{}`", plan.job.name))?);
     }
-    commit(config, &results).await?;
+    commit(config, &results, boundaries.as_ref()).await?;
     for (summary, _) in &results {
         writeln!(std::io::stdout(), "{}", results::headline(summary, &config.output))?;
     }
@@ -100,7 +104,7 @@ async fn run_job(config: &Config, plan: &Plan<'_>, boundaries: Option<&Areas>) -
 }
 
 /// Also removes what these jobs wrote for subgroups that they no longer have.
-async fn commit(config: &Config, results: &[(Summary, RecordBatch)]) -> Result<()> {
+async fn commit(config: &Config, results: &[(Summary, RecordBatch)], boundaries: Option<&Areas>) -> Result<()> {
     let others = config.estimate.iter().filter(|job| results.iter().all(|(summary, _)| summary.job != job.name));
     let names = results.iter().map(|(summary, _)| &summary.name).chain(others.map(|job| &job.name));
     if let Some(name) = names.duplicates_by(|name| name.to_lowercase()).next() {
@@ -111,13 +115,19 @@ async fn commit(config: &Config, results: &[(Summary, RecordBatch)]) -> Result<(
     for earlier in summary::read_all(config).await.unwrap_or_default() {
         let mut same_job = results.iter().filter(|(summary, _)| summary.job == earlier.job).peekable();
         if same_job.peek().is_some() && same_job.all(|(summary, _)| summary.name != earlier.name) {
-            let stem = earlier.name.split(['/', '\\']).next_back().unwrap_or_default();
-            ["json", "parquet", "csv"].iter().for_each(|ending| outputs.remove(&format!("{FOLDER}/{stem}.{ending}")));
+            let stem = format!("{FOLDER}/{}", earlier.name.replace(['/', '\\'], "_"));
+            ["json", "parquet", "csv"].iter().for_each(|ending| outputs.remove(&format!("{stem}.{ending}")));
+            map_files(&stem).iter().for_each(|(_, file)| outputs.remove(file));
         }
     }
     for (summary, table) in results {
-        outputs.table(&format!("{FOLDER}/{}", summary.name), table)?;
-        outputs.json(&format!("{FOLDER}/{}.json", summary.name), summary)?;
+        let stem = format!("{FOLDER}/{}", summary.name);
+        outputs.table(&stem, table)?;
+        match boundaries {
+            Some(areas) => areas.stage_geographic(&stem, table, &mut outputs)?,
+            None => map_files(&stem).iter().for_each(|(_, file)| outputs.remove(file)),
+        }
+        outputs.json(&format!("{stem}.json"), summary)?;
     }
     outputs.commit().await
 }

@@ -69,9 +69,6 @@ impl<'a> Plan<'a> {
         if let Some(name) = all_names.duplicates().next() {
             bail_usage!("covariate `{name}` is listed twice");
         }
-        if let Some(name) = job.covariate_errors.keys().find(|name| named.is_some_and(|names| !names.contains(name))) {
-            bail_usage!("`covariate_errors` has `{name}`, which is not among the `covariates`");
-        }
         refuse(&[
             (job.direct.is_some() && job.survey.is_some(), "give `direct` or `survey`, not both"),
             (job.direct.is_some() && job.clusters.is_some(), "`clusters` goes with a `survey`, not with `direct`"),

@@ -112,7 +112,7 @@ fn locate(table: &Table, boundaries: Option<&Areas>, notes: &mut Notes) -> Resul
             missing.push(row);
             return None;
         };
-        let area = boundaries.containing(lon, lat);
+        let area = boundaries.locate(lon, lat);
         outside.extend(area.is_none().then_some(row));
         Some(boundaries.list[area?].id.clone())
     };

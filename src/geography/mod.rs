@@ -25,6 +25,7 @@ use itertools::Itertools;
 pub use self::areas::{Area, Areas};
 pub use self::boundaries::features;
 use self::towers::TowerFile;
+pub use self::maps::map_files;
 pub use self::towers::{Site, Towers};
 use crate::config::Config;
 

@@ -13,6 +13,7 @@ fn faults_of_the_configuration_exit_with_2() {
         ("model = 'spatial'", "needs `neighbours"),
         ("model = 'nl'\ntransform = 'log'", "remove `transform`"),
         ("model = 'measurement_error'", "`covariate_errors`"),
+        ("covariate_errors = { y = 'noise' }", "not among the covariates"),
         ("mse = 'analytic'\ninterval = 'pivotal'", "`interval` goes with"),
         ("survey = { path = 'areas.csv' }", "not both"),
         ("benchmark = { by = 'district' }", "each area's `district`"),

@@ -109,6 +109,22 @@ fn the_documented_indicators_are_weighted_means() {
 }
 
 #[test]
+fn the_second_unemployment_rate_counts_the_employed_where_they_work() {
+    let project = project("");
+    let people = "area,work_area,status\n1,,unemployed\n1,2,employed\n1,1,employed\n1,,inactive\n\
+                  2,,unemployed\n2,2,employed\n3,,unemployed\n3,3,employed\n3,2,employed\n3,2,employed\n";
+    project.write("survey.csv", people);
+    let rate = "{ sql = \"CASE status WHEN 'unemployed' THEN 1 WHEN 'employed' THEN 0 END\" }";
+    let at_work = format!("{rate}, area = {{ sql = \"CASE status WHEN 'employed' THEN work_area ELSE area END\" }}");
+    project.write("cellstat.toml", job("home", rate, "") + &job("work", &at_work, ""));
+    project.succeeds(&["estimate"]);
+    for (name, rates) in [("home", [1.0 / 3.0, 0.5, 0.25]), ("work", [0.5, 0.2, 0.5])] {
+        let direct = column(&project.rows(&format!("out/estimates/{name}.csv")), "direct");
+        rates.iter().zip(direct).for_each(|(&rate, direct)| assert_close(direct, rate, 1e-12));
+    }
+}
+
+#[test]
 fn a_survey_covariate_takes_its_regional_value_out_of_sample() {
     let project = project("");
     project.write(
@@ -153,5 +169,8 @@ fn clusters_are_placed_by_their_coordinates() {
         1e-12,
     );
     assert_eq!((&summary["survey"]["used"], &summary["survey"]["without_area"]), (&json!(324), &json!(36)));
+    let mapped = &project.json("out/estimates/y.geojson")["features"][29];
+    assert_eq!(mapped["properties"]["estimate"].as_f64(), number(&rows[29], "estimate"));
+    assert!(mapped["geometry"].is_object(), "{mapped}");
     assert!(summary["rho"].is_f64() && summary["diagnostics"]["moran"]["p_value"].is_f64());
 }
