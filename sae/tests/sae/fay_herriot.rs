@@ -87,8 +87,8 @@ fn back_transforms_are_the_mean_of_the_inverse() {
     let world = World::new(5, 25, 2, 0.15);
     let linear = reml().fit(&world.data()).unwrap();
     let exponential = Data::new(world.direct(|y, psi| Direct::new(y.exp(), psi * (2.0 * y).exp())));
-    let cases: [(Transform, Data, fn(f64) -> f64); 2] = [
-        (Transform::Arcsin, world.shares(), |theta| theta.sin().powi(2)),
+    let cases = [
+        (Transform::Arcsin, world.shares(), (|theta| theta.sin().powi(2)) as fn(f64) -> f64),
         (Transform::Log, exponential.covariate("x", world.x.clone()), f64::exp),
     ];
     for (transform, data, inverse) in cases {
