@@ -91,7 +91,7 @@ impl Fit {
         let ends = |draws: &Vec<f64>| quantiles(draws.clone(), tail).map(|end| self.scale.clamp(end)).into();
         let (lower, upper) = posterior.shares.iter().map(ends).unzip();
         let mse = posterior.shares.iter().map(|draws| variance(draws)).collect();
-        Ok(Uncertainty { mse, lower, upper, source: Source::Analytic })
+        Ok(self.around_estimates(Uncertainty { mse, lower, upper, source: Source::Analytic }))
     }
 
     /// The jackknife MSE of Jiang, Lahiri and Wan (2002), with normal intervals.
@@ -143,7 +143,7 @@ impl Fit {
             <(f64, f64)>::from(quantiles(draws, tail).map(end))
         };
         let (lower, upper) = (0..areas).into_par_iter().map(ends).unzip();
-        Ok(Uncertainty { mse, lower, upper, source: Source::Bootstrap { replicates } })
+        Ok(self.around_estimates(Uncertainty { mse, lower, upper, source: Source::Bootstrap { replicates } }))
     }
 
     /// The MSE alone, obtained as an earlier one was.
@@ -189,7 +189,16 @@ impl Fit {
         let (z, mean, variance) = (normal_quantile(1.0 - tail), &self.solution.mean, &self.solution.variance);
         let end = |z: f64| mean.iter().zip(mse).map(|(mean, mse)| self.scale.value(mean + z * mse.sqrt())).collect();
         let carried = (0..mse.len()).map(|area| self.scale.mse(mean[area], variance[area], mse[area])).collect();
-        Uncertainty { mse: carried, lower: end(-z), upper: end(z), source }
+        self.around_estimates(Uncertainty { mse: carried, lower: end(-z), upper: end(z), source })
+    }
+
+    /// Near a bound, or under strong skew, a bias-corrected estimate can lie beyond the quantiles.
+    fn around_estimates(&self, mut uncertainty: Uncertainty) -> Uncertainty {
+        for (area, &estimate) in self.estimates.iter().enumerate() {
+            uncertainty.lower[area] = uncertainty.lower[area].min(estimate);
+            uncertainty.upper[area] = uncertainty.upper[area].max(estimate);
+        }
+        uncertainty
     }
 }
 

@@ -39,6 +39,7 @@ pub fn produce(
         diagnostics.leave_one_out = search.estimator.validate_selection(&search.candidates, &job.selection);
     }
     warn_about_fit(plan, &fitted, &diagnostics, &mut notes);
+    warn_about_bounds(frame, &fitted, &mut notes);
     let benchmarked = benchmark(plan, frame, observed, populations, &fitted, &mut notes)?;
     let table = table(frame, observed, &fitted, benchmarked.as_ref())?;
     let summary = Summary {
@@ -114,6 +115,17 @@ fn warn_about_fit(plan: &Plan, Fitted { fit, .. }: &Fitted, diagnostics: &Diagno
     }
     if fit.coefficients().len() > 1 && diagnostics.leave_one_out.is_some_and(|validation| validation.gain <= 0.0) {
         notes.warn("the covariates predict areas that were left out no better than a plain mean does".into());
+    }
+}
+
+fn warn_about_bounds(frame: &Frame, Fitted { kept, uncertainty, .. }: &Fitted, notes: &mut Notes) {
+    let pinned = izip!(kept, &uncertainty.lower, &uncertainty.upper).filter(|(_, lower, upper)| lower == upper);
+    let names = some_of(pinned.map(|(&area, ..)| &frame.ids[area]));
+    if !names.is_empty() {
+        notes.warn(format!(
+            "the model predicts far beyond the indicator's range in area {names}. The interval there has no width, \
+             which does not mean certainty; look for extreme covariates"
+        ));
     }
 }
 

@@ -71,6 +71,19 @@ fn a_variance_of_zero_and_shares_at_the_bounds_give_sound_intervals() {
 }
 
 #[test]
+fn an_interval_holds_its_estimate_when_the_prediction_is_far_beyond_a_bound() {
+    let mut world = World::new(5, 40, 2, 0.1);
+    (world.x[40], world.x[41]) = (-30.0, 30.0);
+    let fit = reml().transform(Transform::Arcsin).fit(&world.shares()).unwrap();
+    let resampled = |interval| fit.bootstrap(&Bootstrap::new(50, 1).interval(interval), 0.95, &|| ());
+    for spread in [fit.analytic(0.95), resampled(Interval::Basic), resampled(Interval::Pivotal)].map(Result::unwrap) {
+        for area in [40, 41] {
+            assert!([0.0, spread.lower[area], fit.estimates()[area], spread.upper[area], 1.0].is_sorted());
+        }
+    }
+}
+
+#[test]
 fn the_number_of_threads_changes_nothing() {
     let world = World::new(4, 20, 5, 0.1);
     let everything = |seed: u64| {

@@ -79,6 +79,14 @@ fn an_area_with_a_null_covariate_is_named_and_gets_no_estimate() {
 }
 
 #[test]
+fn a_prediction_far_beyond_the_range_is_named() {
+    let project = project(&(shares() + "031,,,500,north,-9,0\n"), "covariates = ['x']");
+    assert!(project.succeeds(&["estimate"]).stderr.contains("beyond the indicator's range in area 031."));
+    let row = &project.rows("out/estimates/y.csv")[30];
+    assert_eq!([&row["estimate"], &row["cv"], &row["extrapolated"]], ["0.0", "", "true"]);
+}
+
+#[test]
 fn selection_never_takes_the_direct_estimate_for_a_covariate() {
     let project = project(&shares().replacen("estimate", "rate", 1), "");
     for mapping in ["'rate'", "{ sql = 'rate * 1' }"] {
