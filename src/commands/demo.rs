@@ -6,7 +6,7 @@ use anyhow::Result;
 use crate::config::Config;
 use crate::demo::{self, Scores, Size};
 use crate::error::bail_usage;
-use crate::{engine, estimate, pipeline, report};
+use crate::{engine, estimate, pipeline, report, update};
 
 /// Write a synthetic country as a project, run it, and compare the estimates with the truth
 #[derive(clap::Args)]
@@ -41,6 +41,9 @@ pub async fn run(args: Args, config: Option<&Path>) -> Result<()> {
     pipeline::refresh(&config, &engine::Options::default(), false).await?;
     if !config.estimate.is_empty() {
         estimate::run(&config, &[]).await?;
+    }
+    if !config.update.is_empty() {
+        update::run(&config, &[]).await?;
     }
     report::write(&config).await?;
     if let Some(scores) = Scores::read(&config, &truth).await? {

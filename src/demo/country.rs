@@ -129,7 +129,7 @@ fn settle(borders: &Borders, grid: Grid, random: &mut Random) -> Vec<Settlement>
         if pixels.is_empty() {
             pixels.push(grid.pixel_at(ring[0]));
         }
-        let (surely_settled, local) = (random.one_of(&pixels), random.normal(0.3));
+        let (surely_settled, local) = (random.one_of(&pixels), random.normal(0.2));
         for pixel in pixels {
             let place = grid.centre(pixel);
             let urbanity = (-km(place, borders.towns[*region]) / radii[*region]).exp();

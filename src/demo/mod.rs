@@ -33,7 +33,7 @@ pub struct Size {
     #[arg(long, value_name = "N", default_value_t = 150, value_parser = value_parser!(u32).range(20..=50_000))]
     areas: u32,
     /// Towers
-    #[arg(long, value_name = "N", default_value_t = 220, value_parser = value_parser!(u32).range(20..=200_000))]
+    #[arg(long, value_name = "N", default_value_t = 250, value_parser = value_parser!(u32).range(20..=200_000))]
     towers: u32,
     /// Days of traffic, from 1 January 2013
     #[arg(long, value_name = "N", default_value_t = 90, value_parser = value_parser!(u32).range(1..=1096))]

@@ -11,7 +11,7 @@ use super::country::{Country, Settlement, by_sex};
 use super::folder::Folder;
 use super::random::{Random, Urn};
 
-const PEOPLE_PER_CLUSTER: usize = 20;
+const PEOPLE_PER_CLUSTER: usize = 12;
 const PERSON_COLUMNS: &str = "sex,age,literate,employed,income,category,nutrition,child_mortality,schooling,attendance,\
                               cooking_fuel,sanitation,water,electricity,housing,assets";
 /// The deprivations' weights in eighteenths, of which six make a person poor.
@@ -31,7 +31,7 @@ pub fn write(country: &Country, years: &[Year], seed: u64, folder: &Folder) -> R
     let mut later = format!("year,region,stratum,cluster,area,weight,{PERSON_COLUMNS}\n");
     let mut number = 0;
     for (index, year) in years.iter().enumerate() {
-        let clusters = if index == 0 { country.areas.len() * 4 / 3 } else { 10 * country.regions.len() };
+        let clusters = if index == 0 { 2 * country.areas.len() } else { 16 * country.regions.len() };
         for Cluster { stratum, settlement, weight } in draw(country, year, clusters, random) {
             number += 1;
             let Settlement { place, area, .. } = settlement;
@@ -60,7 +60,7 @@ pub fn write_population(country: &Country, seed: u64, folder: &Folder) -> Result
         for cluster in 1..=(area.population / 6000.0).round().max(2.0) as usize {
             let settlement = &settlements[urn.draw(random)];
             let start = format!("{region},{},{1}-{cluster},{1},", stratum(region, settlement.is_urban()), area.id);
-            for _ in 0..PEOPLE_PER_CLUSTER + random.below(PEOPLE_PER_CLUSTER) {
+            for _ in 0..20 + random.below(20) {
                 table += &start;
                 table += if random.chance(settlement.literacy) { "1\n" } else { "0\n" };
             }

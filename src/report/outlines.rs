@@ -8,7 +8,7 @@ use crate::geography::Areas;
 /// The map's longer side, in the whole units that points are rounded to.
 const SIDE: f64 = 32_768.0;
 /// Under a pixel even when the map shows one region.
-const TOLERANCE: f64 = SIDE / 4000.0;
+const TOLERANCE: f64 = SIDE / 12_000.0;
 /// Beyond this many points, outlines get coarser.
 const POINTS: usize = 300_000;
 
@@ -25,7 +25,7 @@ pub fn encode(areas: &Areas) -> Option<String> {
         rings.map(|ring| ring.map_coords(project)).collect()
     });
     let mut shapes: Vec<Vec<LineString>> = projected.collect();
-    for coarseness in [1.0, 2.0, 4.0, 8.0] {
+    for coarseness in [1.0, 3.0, 9.0, 20.0] {
         shapes.par_iter_mut().for_each(|rings| simplify(rings, coarseness));
         if shapes.iter().flatten().map(|ring| ring.0.len()).sum::<usize>() <= POINTS {
             break;
@@ -43,7 +43,7 @@ fn longer_side(bounds: Rect) -> f64 {
 /// Small areas keep their shape, since the reader can zoom in on them. Specks are dropped.
 fn simplify(rings: &mut Vec<LineString>, coarseness: f64) {
     let size = |ring: &LineString| ring.bounding_rect().map_or(0.0, longer_side);
-    let tolerance = coarseness * TOLERANCE.min(rings.iter().map(size).fold(0.0, f64::max) / 60.0);
+    let tolerance = coarseness * TOLERANCE.min(rings.iter().map(size).fold(0.0, f64::max) / 150.0);
     rings.retain(|ring| size(ring) > tolerance);
     for ring in rings {
         *ring = ring.simplify(tolerance);

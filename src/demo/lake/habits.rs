@@ -41,12 +41,12 @@ impl<'a> Phoning<'a> {
         let by_population = Urn::new(towers.iter().map(|tower| tower.population));
         let habits = towers.iter().map(|tower| {
             let lead = tower.literacy - 0.55;
-            let work = (1.3 * lead).exp() * random.factor(0.12);
+            let work = (1.3 * lead).exp() * random.factor(0.08);
             let hours = (0..24).map(|hour| BY_HOUR[hour] * if (9..17).contains(&hour) { work } else { 1.0 });
             Habits {
                 // Passers-by keep even a tower with few residents busy.
                 share: 0.6 * tower.population / by_population.total() + 0.4 / towers.len() as f64,
-                text_share: logistic(-0.4 + 2.2 * lead + random.normal(0.2)),
+                text_share: logistic(-0.4 + 2.6 * lead + random.normal(0.15)),
                 mean_seconds: 80.0 * random.factor(0.2),
                 hours: Urn::new(hours),
                 weekend: 0.9 * (-0.5 * lead).exp() * random.factor(0.1),

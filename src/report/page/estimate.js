@@ -62,7 +62,7 @@ function agreementChart({ estimate, direct }, ranked, format, target) {
   const dots = areas.map(area => [direct[area], estimate[area]]), both = axis(dots.flat(), format, "Direct estimate");
   return chart({
     title: "Model against direct estimate",
-    note: areas.length < sampled.length ? `${number(areas.length)} of the sampled areas` : "The model pulls the least certain areas in from the ends",
+    note: areas.length < sampled.length ? `${number(areas.length)} of the sampled areas` : "One dot for each sampled area; on the line, the two agree",
     x: both,
     y: both,
     layers: [diagonal(both), { dots, colour: BLUE, size: areas.length > 500 ? 2.5 : 4.5, opacity: 0.7 }],

@@ -37,7 +37,7 @@ function unpack(outlines) {
 
 const SHAPES = DATA.outlines ? unpack(DATA.outlines) : [];
 const COUNTRY = boxAround(SHAPES.filter(shape => shape.path).map(shape => shape.box));
-/** What all maps show: a box, and the areas that stand out in it (all, if not given). */
+/** What all maps show: a box, and perhaps a region whose areas stand out in it. */
 let view = { box: COUNTRY };
 let hatchings = 0;
 
@@ -110,7 +110,8 @@ function map({ title, note, values, scale, describe, choose, missing = "No value
   });
   // Borders would hide areas that are only a few pixels wide.
   const bordered = paths.flat().length <= 2500;
-  const border = fill => ({ stroke: bordered ? "#5d6b77" : fill, "stroke-width": (bordered ? 0.22 : 0.3) / zoom });
+  const isDark = fill => parseInt(fill.slice(3, 5), 16) < 0x70;
+  const border = fill => ({ stroke: bordered ? (isDark(fill) ? "#c9d3dc" : "#5d6b77") : fill, "stroke-width": 0.25 / zoom });
   const land = framed(
     svg("path", { d: faded.join(""), fill: "#f4f5f6", stroke: LINE, "stroke-width": 0.5 / zoom }),
     ...fills.map((fill, step) => svg("path", { d: paths[step].join(""), fill, ...border(fill) })));
@@ -129,7 +130,7 @@ function map({ title, note, values, scale, describe, choose, missing = "No value
     };
   };
   const content = [svg("defs", {}, hatching(id, 1 / zoom), hatching(`${id}-key`, 1)), land, ...key];
-  return figure({ title, note, width, height: height + 38, content, probe });
+  return figure({ title: view.region ? `${title} (${view.region})` : title, note, width, height: height + 38, content, probe });
 }
 
 const zoomMenu = document.getElementById("zoom");
@@ -156,5 +157,5 @@ zoomMenu.append(
 zoomMenu.onchange = ({ target: { value } }) => {
   const includes = area => value === "all" || DATA.areas.in_region[area] === Number(value);
   const boxes = SHAPES.filter((shape, area) => shape.path && includes(area)).map(shape => shape.box);
-  zoomTo({ box: boxes.length ? boxAround(boxes) : COUNTRY, includes }, value);
+  zoomTo({ box: boxes.length ? boxAround(boxes) : COUNTRY, includes, region: DATA.areas.regions[value] }, value);
 };

@@ -34,7 +34,7 @@ fn areas_tile_the_island_and_the_tables_add_up() {
         assert_close(shapes.iter().map(Area::unsigned_area).sum(), island.unsigned_area(), 1e-6);
 
         let survey = project.rows("demo/survey.csv");
-        for row in survey.iter().step_by(20) {
+        for row in survey.iter().step_by(12) {
             assert!(island.contains(&Point::new(number(row, "lon").unwrap(), number(row, "lat").unwrap())), "{seed}");
         }
         let (census, weights) = (project.rows("demo/census.csv"), project.rows("demo/truth/weights.csv"));

@@ -61,14 +61,14 @@ fn the_model_beats_the_survey_and_the_printed_errors_are_true() {
         assert!(covariates.iter().all(|row| number(row, column).is_some()), "{column}");
     }
     for row in &covariates {
-        assert_eq!(number(row, "population"), number(&truth[&row["area"]], "population"), "{}", row["area"]);
+        assert_eq!(number(row, "population_sum"), number(&truth[&row["area"]], "population"), "{}", row["area"]);
     }
 
     let report = project.read("demo/out/report.html");
     for heading in ["Estimates of literacy", "Update of poverty, 2013 to 2020", "<h2>Covariates", "<h2>Data quality"] {
         assert!(report.contains(heading), "{heading}");
     }
-    assert!(!report.contains("Use with care") && !report.contains("Not fit to publish"));
+    assert_eq!(report.matches("Passes the checks").count(), 3);
 }
 
 #[test]
