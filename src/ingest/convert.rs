@@ -15,7 +15,7 @@ use super::rejects::Rejects;
 use super::rows::{self, Parsed};
 use super::spool::Spool;
 use super::stream::Pieces;
-use crate::input::bytes::utf8_or_western;
+use crate::input::bytes::{utf8_or_western, warn_of_other_script};
 
 const PIECES_AT_ONCE: usize = 8;
 /// A dump with this many rejected lines, and too high a share of them, is not read further.
@@ -100,7 +100,9 @@ pub fn convert(dump: Dump, spool: Arc<Spool>, bar: &ProgressBar) -> Result<Conve
     let (hours, rejects) = (Hours::new(&feed.scratch), Rejects::new(spool.clone()));
     let mut sink = Sink { hours, rejects, counts: Counts::default(), lines: 0 };
     let pieces = source.read()?;
-    let start = utf8_or_western(pieces.first().map_or(&[], Vec::as_slice));
+    let start = pieces.first().map_or(&[][..], Vec::as_slice);
+    warn_of_other_script(&dump.name, start);
+    let start = utf8_or_western(start);
     if let Some(head) = Head::find(start.trim_start_matches('\u{FEFF}'), &feed.settings)? {
         let layout = Layout::new(head, feed)?;
         pump(pieces, &mut source, &mut sink, &layout, feed)?;

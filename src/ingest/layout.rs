@@ -49,7 +49,10 @@ pub struct Output {
 impl Head {
     /// `None` for a dump with nothing in it.
     pub fn find(text: &str, settings: &Ingest) -> Result<Option<Self>> {
-        if text.starts_with("PK\u{3}") || text.starts_with("PAR1") || text.bytes().take(512).any(|byte| byte == 0) {
+        if text.starts_with("PK\u{3}")
+            || text.starts_with("PAR1")
+            || super::stream::lines(text).take(1).any(|line| line.contains('\0'))
+        {
             bail!("this is no delimited text; unpack it, or let `path` name only the dumps, as in \"dumps/*.csv.gz\"");
         }
         let wanted = Wanted::new(&settings.columns, &roles::all_names());
@@ -106,7 +109,7 @@ impl Layout {
             if planned.iter().any(repeats) {
                 bail_usage!("`keep` lists `{name}`, which is one of our columns or a subscriber; remove it there");
             }
-            planned.push((name, Role::Label, Need::Optional, Origin::Field(position)));
+            planned.push((name, Role::Text, Need::Optional, Origin::Field(position)));
         }
         let filter = settings.filter.as_deref().map(|sql| Origin::sql(sql, &head, settings)).transpose()?;
         let origins = planned.iter().map(|column| &column.3).chain(&filter);

@@ -2,6 +2,7 @@
 //!
 //! A dump is converted whole into a private spool (`convert`) before the lake changes (`record`).
 
+mod cleaner;
 mod convert;
 mod feed;
 mod hours;
@@ -116,7 +117,9 @@ async fn keep_rejects(converted: Result<Converted>) -> Result<Converted> {
     let converted = converted?;
     let Converted { dump, counts, .. } = &converted;
     let folder = rejects::publish(dump, &converted.rejects).await?;
-    if counts.rejected() > 0 {
+    if counts.lines() == 0 {
+        tracing::warn!("{} has no lines of data", dump.name);
+    } else if counts.rejected() > 0 {
         let reasons = counts.rejected.iter().map(|(reason, lines)| format!("{} {reason}", grouped(*lines))).join(", ");
         let (name, rejected, all) = (&dump.name, grouped(counts.rejected()), grouped(counts.lines()));
         let finding = format!("{name}: {rejected} of {all} lines rejected ({reasons}); see {folder}");

@@ -8,7 +8,10 @@ pub enum Role {
     Time,
     /// An identifier that is hashed if there is a key.
     Person,
+    /// An identifier of a place.
     Label,
+    /// Copied as it is.
+    Text,
     Kind,
     Direction,
     /// A whole number, not negative.

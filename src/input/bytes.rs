@@ -96,10 +96,15 @@ pub(super) fn decode_table(name: &str, bytes: &[u8], stated: Option<Encoding>) -
         !text.contains('\0'),
         "this is no table that can be read; save it as CSV in UTF-8, or as .xlsx, Stata or Parquet"
     );
-    // Western words have single accents; a run of high bytes is another script.
-    let other_script = || bytes.windows(3).any(|run| run.iter().all(|byte| !byte.is_ascii()));
-    if stated.is_none() && marked_encoding(bytes).is_none() && std::str::from_utf8(bytes).is_err() && other_script() {
-        tracing::warn!("{name} is not in UTF-8 and was read as Windows-1252; if names look wrong, set `encoding`");
+    if stated.is_none() && marked_encoding(bytes).is_none() {
+        warn_of_other_script(name, bytes);
     }
     Ok(text)
+}
+
+/// Western words have single accents; a run of high bytes that are not UTF-8 is another script.
+pub fn warn_of_other_script(name: &str, bytes: &[u8]) {
+    if std::str::from_utf8(bytes).is_err() && bytes.windows(3).any(|run| run.iter().all(|byte| !byte.is_ascii())) {
+        tracing::warn!("{name} is not in UTF-8 and was read as Windows-1252; if names look wrong, set `encoding`");
+    }
 }

@@ -1,5 +1,7 @@
 //! Numbers as they are written: decimal points and commas, groups of thousands, percent signs.
 
+use std::borrow::Cow;
+
 use crate::config::source::DecimalMark;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -68,6 +70,24 @@ fn read(text: &str, decimal: char, group: char) -> Option<f64> {
         return None;
     }
     format!("{sign}{whole}.{fraction}e{}", i32::from(exponent) - if percent { 2 } else { 0 }).parse().ok()
+}
+
+/// An identifier that a program took for a number: undoes `2367,0` and R's `1e+05`.
+/// `None` for the likes of `6.08011E+14`, whose digits are lost.
+#[inline]
+pub fn restored_id(text: &str) -> Option<Cow<'_, str>> {
+    if !text.bytes().skip(1).any(|byte| byte == b',' || byte == b'+') {
+        return Some(text.into());
+    }
+    let whole = text.strip_suffix(",0").or(text.strip_suffix(",00"));
+    if let Some(whole) = whole.filter(|whole| whole.parse::<u64>().is_ok()) {
+        return Some(whole.into());
+    }
+    let scientific = text.contains('+').then(|| text.replace(',', ".").parse::<f64>().ok()).flatten();
+    let Some(number) = scientific.filter(|number| number.fract() == 0.0) else { return Some(text.into()) };
+    let whole = number.to_string();
+    let rounded = text.split_once('E').is_some_and(|(mantissa, _)| mantissa.len() <= whole.len() && number >= 1e11);
+    (!rounded && number < 2_f64.powi(53)).then(|| whole.into())
 }
 
 /// The one decimal mark that these numbers show, if they show one.

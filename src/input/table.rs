@@ -11,6 +11,7 @@ use datafusion::arrow::datatypes::DataType;
 
 use super::grid::{Grid, Origin};
 use super::names::{self, excerpt};
+use super::numbers::restored_id;
 use crate::config::source::TableSource;
 
 /// Columns go by our names; unmapped ones keep theirs. Errors name file, line, value and remedy.
@@ -99,7 +100,7 @@ impl Table {
             let text = text.as_deref().and_then(clean_identifier);
             let text =
                 text.with_context(|| fault("is empty; fill it in, or leave the row out with `filter`".into()))?;
-            respelled_id(text).with_context(|| {
+            restored_id(text).map(String::from).with_context(|| {
                 fault(format!("holds `{}`, an identifier that a spreadsheet rounded; export it as text", excerpt(text)))
             })
         };
@@ -131,7 +132,7 @@ impl Table {
             format!(
                 "{} has no column `{column}`; its columns are: {}. Name the right one in `columns`",
                 self.name(),
-                names::listed(&self.columns)
+                names::listed(&self.columns.iter().map(Field::title).collect::<Vec<_>>())
             )
         })
     }
@@ -171,18 +172,4 @@ pub(super) fn as_text(values: &ArrayRef) -> Result<StringArray> {
         _ => cast(values, &Utf8),
     };
     Ok(texts?.as_string::<i32>().clone())
-}
-
-/// Undoes `2367,0` and R's `1e+05`. `None` for the likes of `6.08011E+14`, whose digits are lost.
-fn respelled_id(text: &str) -> Option<String> {
-    let pointed = text.replace(',', ".");
-    let digits = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
-    if let Some(whole) = clean_identifier(&pointed).filter(|whole| digits(whole)) {
-        return Some(whole.to_owned());
-    }
-    let scientific = pointed.to_lowercase().contains("e+").then(|| pointed.parse::<f64>().ok()).flatten();
-    let Some(number) = scientific.filter(|number| number.fract() == 0.0) else { return Some(text.to_owned()) };
-    let whole = number.to_string();
-    let rounded = text.split_once('E').is_some_and(|(mantissa, _)| mantissa.len() <= whole.len() && number >= 1e11);
-    (!rounded && number < 2_f64.powi(53)).then_some(whole)
 }

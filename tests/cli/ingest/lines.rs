@@ -7,7 +7,7 @@ use datafusion::arrow::datatypes::TimestampMicrosecondType;
 use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use datafusion::parquet::basic::Compression;
 
-use super::{HEADER, contents, lake, parquet_files, project};
+use super::{HEADER, configure, contents, lake, parquet_files, project};
 use crate::input::{gzip, utf16};
 use crate::sql::csv;
 use crate::support::{Project, csv_rows};
@@ -44,10 +44,7 @@ fn every_form_of_a_dump_gives_the_same_rows() {
     let numbered = (1..).zip(NAMES.trim().split(',')).fold(format!("header = false\n{MAPPED}"), |keys, (at, name)| {
         keys.replace(&format!("\"{name}\""), &format!("\"column_{at}\""))
     });
-    let french = format!(
-        "Export\r\n\r\n{}",
-        plain.replace(',', " ; ").replace('.', ",").replace("2367,0", "2367").replace('\n', "\r\n")
-    );
+    let french = format!("Export\r\n\r\n{}", plain.replace(',', " ; ").replace('.', ",").replace('\n', "\r\n"));
     let forms: [(Vec<u8>, &str); 7] = [
         (format!("\u{FEFF}{plain}").into(), MAPPED),
         ([gzip(NAMES.as_bytes()), gzip(plain.as_bytes())].concat(), MAPPED),
@@ -82,6 +79,8 @@ fn each_line_is_written_filtered_or_kept_with_its_reason() {
         ("0771,\"0772,2013-01-01 10:00:00,1,MO,1,7", "unclosed_quote"),
         ("0771,0772,2013-01-01 10:00:00,1,MO,1,5,7", "too_many_fields"),
         ("0771,0772,2013-01-01 10:0", "too_few_fields"),
+        ("2.21771E+11,0772,2013-01-01 10:00:00,1,MO,1,7", "rounded_identifier"),
+        ("\0\0x771,0772,2013-01-01 10:00:00,1,MO,1,7", "zero_byte"),
     ];
     let bad: String = faults.iter().map(|fault| format!("{}\n", fault.0)).collect();
     let dump = format!("{NAMES}{}\n{bad}{BODY}0775,,never,1,MO,1,test\n", BODY.repeat(2));
@@ -171,6 +170,18 @@ fn a_dump_of_several_pieces_gives_one_sorted_file_an_hour() {
 #[ignore = "parses 150 MB"]
 fn so_does_one_that_is_not_held_in_memory() {
     check_long_dump(75_000);
+}
+
+#[test]
+fn an_empty_dump_and_one_in_another_script_are_reported() {
+    let project = project("");
+    project.write("dumps/a.csv", "");
+    project.write("dumps/b.csv", encoding_rs::WINDOWS_1251.encode(&format!("{HEADER}1,2013-01-01,sms,Центр")).0);
+    let warnings = project.succeeds(&["ingest"]).stderr;
+    assert!(warnings.contains("a.csv has no lines") && warnings.contains("b.csv is not in UTF-8"), "{warnings}");
+    configure(&project, "encoding = \"windows-1251\"");
+    project.succeeds(&["ingest"]);
+    assert_eq!(lake(&project, "tower"), ["Центр"]);
 }
 
 #[test]
