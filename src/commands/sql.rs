@@ -28,9 +28,9 @@ pub struct Args {
     /// How results are written [default: by the ending of --output, else table]
     #[arg(long)]
     format: Option<Format>,
-    /// Write the last statement's result to this file
+    /// Write the last statement's result to this file or object-store URL
     #[arg(short, long, value_name = "FILE")]
-    output: Option<PathBuf>,
+    output: Option<String>,
     #[command(flatten)]
     engine: engine::Options,
 }

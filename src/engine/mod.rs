@@ -17,6 +17,7 @@ use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::error::DataFusionError;
 use datafusion::execution::SessionState;
 use datafusion::prelude::{DataFrame, SessionContext};
+use futures::TryStreamExt;
 
 pub use self::files::{ParquetFiles, ScanFile};
 use self::interrupt::Interrupts;
@@ -134,6 +135,29 @@ impl Engine {
                 logged = Instant::now();
             }
         }
+    }
+
+    /// As [`Self::collect`] for a result of any size, which `take` gets batch by batch.
+    /// A query is run again only if none of its rows were taken yet.
+    pub async fn stream(&self, query: DataFrame, mut take: impl FnMut(RecordBatch) -> Result<()>) -> Result<()> {
+        let interrupts = Interrupts::catch();
+        let start = || Box::pin(futures::stream::once(query.clone().execute_stream()).try_flatten());
+        let (mut batches, mut retries) = (start(), 2);
+        while !interrupts.arrived() {
+            match tokio::time::timeout(TICK, batches.try_next()).await {
+                Ok(Ok(None)) => return Ok(()),
+                Ok(Ok(Some(batch))) => {
+                    retries = 0;
+                    take(batch)?;
+                }
+                Ok(Err(error)) if retries > 0 && cellstat_cluster::is_worth_retrying(&error) => {
+                    (batches, retries) = (start(), retries - 1);
+                }
+                Ok(Err(error)) => return Err(self.explain(&error)),
+                Err(_tick) => {}
+            }
+        }
+        bail!("interrupted")
     }
 
     /// The scheduler redoes lost tasks, but not a result that is lost on its way here.

@@ -73,7 +73,7 @@ fn write_zone(draft: &mut Draft, of_lake: Option<Tz>) {
     match of_lake {
         Some(zone) => draft.line(&format!("timezone = {}", quoted(zone.name()))),
         None => {
-            draft.line("# Times without a zone are taken as local. Epochs and times with one are converted to:");
+            draft.line("\n# Times without a zone are taken as local. Epochs and times with one are converted to:");
             draft.line("timezone = \"UTC\"   # such as \"Africa/Nairobi\"");
         }
     }

@@ -1,5 +1,6 @@
 //! `cellstat sql`: scripts and the interactive shell.
 
+mod destination;
 mod files;
 mod prompt;
 mod results;
@@ -8,16 +9,15 @@ mod tables;
 
 use std::collections::BTreeSet;
 use std::io::Write;
-use std::path::Path;
 
 use anyhow::{Context, Result};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::DataFrame;
-use futures::TryStreamExt;
 
+use self::destination::Destination;
 pub use self::files::scan_parquet;
 pub use self::results::Format;
-use self::results::{Destination, Printer};
+use self::results::Printer;
 use crate::config::Config;
 use crate::engine::Engine;
 use crate::error::bail_usage;
@@ -40,7 +40,7 @@ impl<'a> Session<'a> {
     }
 
     /// Stops at the first statement that fails.
-    pub async fn run_script(&mut self, script: &str, format: Format, output: Option<&Path>) -> Result<()> {
+    pub async fn run_script(&mut self, script: &str, format: Format, output: Option<&str>) -> Result<()> {
         check_sql(script)?;
         let (mut all, unfinished) = statements::split(script);
         all.extend(unfinished);
@@ -66,15 +66,11 @@ impl<'a> Session<'a> {
                 bail_usage!("the result has more than {most} rows; add a LIMIT, or use --format csv");
             }
         } else {
-            let explain = |error| self.engine.explain(&error);
-            let mut batches = query.execute_stream().await.map_err(explain)?;
-            let mut printer = Printer::new(format, batches.schema(), &mut destination)?;
-            while let Some(batch) = batches.try_next().await.map_err(explain)? {
-                printer.write(&batch)?;
-            }
+            let mut printer = Printer::new(format, query.schema().inner().clone(), &mut destination);
+            self.engine.stream(query, |batch| printer.write(&batch)).await?;
             printer.finish()?;
         }
-        destination.finish()
+        destination.finish().await
     }
 
     /// Returns the number of rows, or `most + 1` if there are more. Those are then printed cut short in
@@ -93,8 +89,7 @@ impl<'a> Session<'a> {
         let batches = self.engine.collect(query, "query", 0).await?;
         let rows = batches.iter().map(|batch| batch.num_rows()).sum();
         if rows <= most || cut_format.is_some() {
-            let schema = batches.first().map_or(planned, |batch| batch.schema());
-            let mut printer = Printer::new(cut_format.unwrap_or(Format::Table), schema, out)?;
+            let mut printer = Printer::new(cut_format.unwrap_or(Format::Table), planned, out);
             let mut left = most;
             for batch in &batches {
                 printer.write(&batch.slice(0, batch.num_rows().min(left)))?;

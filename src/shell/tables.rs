@@ -5,6 +5,7 @@ use std::sync::Arc;
 use anyhow::{Result, anyhow};
 use datafusion::arrow::array::{ArrayRef, RecordBatch, StringArray};
 use datafusion::common::TableReference;
+use datafusion::error::DataFusionError;
 use datafusion::prelude::DataFrame;
 use itertools::Itertools;
 
@@ -20,7 +21,7 @@ impl Session<'_> {
         let parsed = state.sql_to_statement(statement, &state.config_options().sql_parser.dialect);
         let references = parsed.and_then(|parsed| state.resolve_table_references(&parsed));
         let (mut of_lake, mut absent) = (Vec::new(), Vec::new());
-        for reference in references.map_err(|error| self.engine.explain(&error))? {
+        for reference in references.map_err(unparsed)? {
             let TableReference::Bare { table: name } = &reference else { continue };
             if session.table_exist(reference.clone())? && !self.provided.contains(&**name) {
                 continue;
@@ -67,6 +68,8 @@ impl Session<'_> {
         let configured = self.lake_tables().into_iter().chain(geography.iter().filter(|one| one.1).map(|one| one.0));
         let written = self.config.locate(&self.config.output)?.list().await?;
         let written = written.iter().filter_map(|file| file.name.strip_suffix(".parquet"));
+        // The maps repeat other tables with their shapes.
+        let written = written.filter(|name| !name.ends_with(".geo"));
         let created = self.engine.lake().state().schema_for_ref("any")?.table_names();
         Ok(configured.chain(written).chain(created.iter().map(String::as_str)).unique().map(str::to_owned).collect())
     }
@@ -89,5 +92,14 @@ impl Session<'_> {
             },
         };
         anyhow!("there is no table `{name}`; {remedy}")
+    }
+}
+
+fn unparsed(error: DataFusionError) -> anyhow::Error {
+    match error.find_root() {
+        DataFusionError::SQL(cause, _) => {
+            anyhow!("{}", cause.to_string().replace("sql parser error", "cannot read the SQL"))
+        }
+        other => anyhow!("{}", other.message()),
     }
 }

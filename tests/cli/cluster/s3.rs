@@ -219,3 +219,19 @@ fn a_large_result_goes_up_in_parts() {
     assert_eq!(bucket.proxy.count("partnumber=", Fate::Pass), 2);
     assert_eq!(bucket.text("long.csv").len(), "long\n\n".len() + 17_000_000);
 }
+
+#[test]
+#[ignore = "needs python3 with moto[server]"]
+fn dumps_are_ingested_from_and_into_a_bucket() {
+    let mut site = site(0, 0);
+    let dump = |who: u8| format!("subscriber,time\n{who},2013-01-01 10:00\n{who},2013-01-01 11:00\n");
+    site.project.write("lake/dumps/a.csv", dump(1));
+    let bucket = Bucket::for_site(&mut site);
+    let keys = "path = 's3://operator/lake/dumps'\nlake = 's3://operator/cdr'";
+    site.project.write("cellstat.toml", format!("state = 's3://operator/state'\n[[ingest]]\n{keys}"));
+    succeeded(site.run(&["ingest"]));
+    bucket.runtime.block_on(bucket.upload("lake/dumps/a.csv".into(), dump(2).into()));
+    succeeded(site.run(&["ingest"]));
+    let sql = "SELECT subscriber, hour FROM 's3://operator/cdr' ORDER BY 2";
+    assert_eq!(succeeded(site.run(&["sql", "--format", "csv", "-c", sql])).stdout, "subscriber,hour\n2,10\n2,11\n");
+}

@@ -54,6 +54,8 @@ fn long_results_are_streamed_whole_or_refused() {
     project.succeeds(&["sql", "-c", query, "--output", "r.csv"]);
     let sums = csv(&project, "SELECT sum(value) AS s FROM 'r.parquet'; SELECT sum(value) AS s FROM 'r.csv'");
     assert_eq!(sums, "s\n199990000\n".repeat(2));
+    project.succeeds(&["sql", "-c", "SELECT * FROM range(1100000)", "--output", "groups.parquet"]);
+    assert_eq!(csv(&project, "SELECT sum(value) AS s FROM 'groups.parquet'"), "s\n604999450000\n");
     project.fails(&["sql", "-c", "SELECT * FROM range(100001)"], 2, &["--format csv"]);
 }
 
@@ -80,6 +82,11 @@ fn scripts_come_from_files_and_pipes_and_stop_at_a_fault() {
     let run = project.run(&["sql", "--format", "csv", "-c", "SELECT 1 AS a; SELECT nope; SELECT 3"]);
     assert_eq!((run.status, run.stdout.as_str()), (Some(1), "a\n1\n"));
     assert!(run.stderr.contains("statement 2") && run.stderr.contains("nope"), "{}", run.stderr);
+}
+
+#[test]
+fn a_slip_of_syntax_is_located() {
+    Project::new().fails(&["sql", "-c", "SELECT 1\nFROM"], 1, &["error: cannot read the SQL: Expected"]);
 }
 
 #[test]

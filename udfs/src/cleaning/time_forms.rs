@@ -38,15 +38,21 @@ pub(super) fn from_number(whole: i64, millionths: i64) -> Option<Reading> {
         1900_0101_0000..=2100_0000_0000 => (whole * 100, 0),
         10_0000_0000_0000..=99_9999_9999_9999 => (whole, millionths),
         1_0000_0000_0000_0000..=9_9999_9999_9999_9999 => (whole / 1000, whole % 1000 * 1000),
-        -99_999_999_999..=99_999_999_999 => return Some(Reading::Instant(whole * SECOND + millionths)),
-        0..=9_999_999_999_999 => return Some(Reading::Instant(whole * 1000 + millionths / 1000)),
-        0..=9_999_999_999_999_999 => return Some(Reading::Instant(whole)),
-        0.. => return Some(Reading::Instant(whole / 1000)),
-        _ => return None,
+        _ => return from_epoch(whole, millionths).map(Reading::Instant),
     };
     let pair = |unit: i64| stamp / unit % 100;
     let day = date(stamp / 10_000_000_000, pair(100_000_000), pair(1_000_000))?;
     Some(Reading::Wall(midnight(day) + clock(pair(10_000), pair(100), pair(1))? + micros))
+}
+
+fn from_epoch(whole: i64, millionths: i64) -> Option<i64> {
+    match whole.unsigned_abs().checked_ilog10().unwrap_or(0) + 1 {
+        ..=11 => Some(whole * SECOND + millionths),
+        _ if whole < 0 => None,
+        12 | 13 => Some(whole * 1000 + millionths / 1000),
+        14..=16 => Some(whole),
+        _ => Some(whole / 1000),
+    }
 }
 
 /// The whole part and the millionths of plain decimal digits.
