@@ -3,7 +3,8 @@
 use anyhow::Result;
 use cellstat_udfs::profile::{Bounds, Places, Settings};
 use datafusion::arrow::array::AsArray;
-use datafusion::prelude::ident;
+use datafusion::execution::SessionState;
+use datafusion::prelude::{DataFrame, ident};
 use serde_json::json;
 
 use super::{MonthRows, Tables, collect, places, totals};
@@ -92,9 +93,19 @@ impl People {
         };
         let settings = vec![("settings", self.settings(config, places)?.to_argument())];
         let facts = lake::query(engine, sql, month.rows).await?.with_param_values(settings)?;
-        let query = lake::query(engine, include_str!("../../sql/fact_totals.sql"), facts).await?;
+        let (mut state, plan) =
+            lake::query(engine, include_str!("../../sql/fact_totals.sql"), facts).await?.into_parts();
+        shrink_batches(engine, &mut state)?;
+        let query = DataFrame::new(state, plan);
         totals::store(collect(engine, query, &label, month.row_count).await?, geography, &month.absent)
     }
+}
+
+/// A spilled row is a person's whole month, and a batch of them must fit in memory to be read back.
+pub(super) fn shrink_batches(engine: &Engine, state: &mut SessionState) -> Result<()> {
+    const LIMIT_BYTES_PER_ROW: usize = 2_000_000;
+    let rows = engine.memory_limit().unwrap_or(usize::MAX) / engine.slots().max(1) / LIMIT_BYTES_PER_ROW;
+    Ok(state.config_mut().options_mut().set("datafusion.execution.batch_size", &rows.clamp(64, 4096).to_string())?)
 }
 
 async fn trip_places(engine: &Engine, config: &Config, geography: &Geography, month: &MonthRows) -> Result<Places> {

@@ -5,7 +5,7 @@ use cellstat_udfs::profile::indicators;
 use datafusion::functions_nested::expr_fn::array_element;
 use datafusion::prelude::{ident, lit};
 
-use super::people::People;
+use super::people::{People, shrink_batches};
 use super::places;
 use crate::config::Config;
 use crate::config::subscribers::HomeCount;
@@ -44,6 +44,7 @@ async fn register_view(engine: &Engine, config: &Config, geography: &Geography) 
     let named = (1i64..).zip(indicators(rules.split_week, rules.split_day));
     let named = named.map(|(at, indicator)| array_element(ident("indicators"), lit(at)).alias(indicator.name));
     let columns: Vec<_> = ["subscriber", "month", "home", "events"].map(ident).into_iter().chain(named).collect();
+    shrink_batches(engine, &mut engine.lake().state_ref().write())?;
     engine.lake().deregister_table(INDICATOR_VIEW)?;
     engine.lake().register_table(INDICATOR_VIEW, listed.select(columns)?.into_view())?;
     Ok(())
