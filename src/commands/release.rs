@@ -1,8 +1,28 @@
 use std::path::Path;
 
-#[derive(clap::Args)]
-pub struct Args {}
+use crate::config::Config;
 
-pub async fn run(_args: Args, _config: Option<&Path>) -> anyhow::Result<()> {
-    todo!()
+/// Write geomasked or synthetic survey microdata
+#[derive(clap::Args)]
+#[command(after_help = r#"Examples:
+  cellstat release           every [[release]]
+  cellstat release masked    only the one named masked
+
+Each release is a block in cellstat.toml:
+  [[release]]
+  name = "masked"
+  method = "geomask"                 # or "synthetic"
+  survey = { path = "survey.csv" }   # cluster, lon, lat, urban
+  attributes = ["age", "literate"]
+
+Each run draws a new secret seed. Publish one run only: several together undo the protection."#)]
+pub struct Args {
+    /// Names of [[release]] blocks [default: all]
+    #[arg(value_name = "NAME")]
+    names: Vec<String>,
+}
+
+pub async fn run(args: Args, config: Option<&Path>) -> anyhow::Result<()> {
+    let config = Config::load(config)?;
+    crate::release::run(&config, &args.names).await
 }

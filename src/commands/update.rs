@@ -1,8 +1,28 @@
 use std::path::Path;
 
-#[derive(clap::Args)]
-pub struct Args {}
+use crate::config::Config;
 
-pub async fn run(_args: Args, _config: Option<&Path>) -> anyhow::Result<()> {
-    todo!()
+/// Carry a census table forward to later years (SPREE)
+#[derive(clap::Args)]
+#[command(after_help = r#"Examples:
+  cellstat update            every [[update]], then the report
+  cellstat update poverty    only the one named poverty
+
+Each census table is a block in cellstat.toml:
+  [[update]]
+  name = "poverty"
+  census = { path = "census.csv" }      # area, region, category, count
+  totals = { path = "totals.csv" }      # region, year, population
+  margins = { path = "margins.csv" }    # region, year, category, share
+  auxiliary = { path = "people.csv" }   # area, year, population"#)]
+pub struct Args {
+    /// Names of [[update]] blocks [default: all]
+    #[arg(value_name = "NAME")]
+    names: Vec<String>,
+}
+
+pub async fn run(args: Args, config: Option<&Path>) -> anyhow::Result<()> {
+    let config = Config::load(config)?;
+    crate::update::run(&config, &args.names).await?;
+    crate::report::write(&config).await
 }
