@@ -96,7 +96,7 @@ def main() -> None:
     with open(args.towers) as file:
         antennas = {row["tower"]: (float(row["lat"]), float(row["lon"])) for row in csv.DictReader(file)}
     # bandicoot keeps simultaneous events as they come, so they come in cellstat's order.
-    rows = duckdb.sql(f"""
+    rows = duckdb.execute(f"""
         SELECT subscriber::VARCHAR, date_trunc('month', time)::DATE, time, kind, direction, counterpart::VARCHAR,
             duration::DOUBLE, tower::VARCHAR
         FROM '{args.events}'

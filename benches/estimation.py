@@ -9,9 +9,10 @@ import subprocess
 from collections.abc import Callable
 from pathlib import Path
 
-import harness
 import numpy as np
 from numpy.typing import NDArray
+
+import harness
 
 Array = NDArray[np.float64]
 

@@ -130,11 +130,10 @@ def derive(db: Database, folder: Path, zone: str, target: Path) -> None:
     measures = (("calls", "voice", "events"), ("sms", "sms", "events"), ("vol", "voice", "seconds"))
     joins = " ".join(f"LEFT JOIN ({table}) USING (tower)" for one in measures for table in measure_tables(*one))
     ratios = ", ".join(f"og_{name} / nullif(ic_{name}, 0) AS {name}_ratio" for name, _, _ in measures)
-    db.sql(f"""SELECT * EXCLUDE (lon, lat, hub), {ratios}, og_sms / nullif(og_calls, 0) AS sms2calls_ratio,
+    query = f"""SELECT * EXCLUDE (lon, lat, hub), {ratios}, og_sms / nullif(og_calls, 0) AS sms2calls_ratio,
             {distance("towers", "centre")} AS hub_dist
-        FROM towers {joins}, (SELECT avg(lon) AS lon, avg(lat) AS lat FROM towers WHERE hub = 1) centre""").write_parquet(
-        str(target)
-    )
+        FROM towers {joins}, (SELECT avg(lon) AS lon, avg(lat) AS lat FROM towers WHERE hub = 1) centre"""
+    db.execute(f"COPY ({query}) TO '{target}'")
 
 
 def main(engine: str, folder: Path, zone: str) -> None:

@@ -105,7 +105,7 @@ def homes_in_fastmob() -> None:
     from fastmob.measures.individual import home_location, radius_of_gyration
 
     sql = "SELECT subscriber, time, lon, lat FROM 'lake/*.parquet' JOIN 'towers.csv' USING (tower)"
-    rows = duckdb.sql(sql).pl()
+    rows = duckdb.execute(sql).pl()
     columns = {"uid_col": "subscriber", "datetime_col": "time", "lng_col": "lon", "lat_col": "lat"}
     home_location(rows, start_night=19, end_night=7, **columns).write_parquet("fastmob_homes.parquet")
     radius_of_gyration(rows, **columns).write_parquet("fastmob_radii.parquet")
@@ -116,7 +116,7 @@ def homes_that_differ(folder: Path) -> int:
 
     sql = f"""SELECT count(*) FROM '{folder}/homes.parquet' a FULL JOIN '{folder}/duckdb.parquet' b USING (subscriber)
         WHERE a.home IS DISTINCT FROM b.home OR NOT coalesce(abs(a.radius - b.radius) < 1e-6, false)"""
-    return int(duckdb.sql(sql).fetchall()[0][0])
+    return int(duckdb.execute(sql).fetchall()[0][0])
 
 
 def largest_difference(ours: Path, theirs: Path) -> float:

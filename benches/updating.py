@@ -6,9 +6,10 @@ The fitted tables are compared with those of the `ipfn` package, which does no b
 import sys
 from pathlib import Path
 
-import harness
 import numpy as np
 import pandas as pd
+
+import harness
 
 REGIONS = 14
 CATEGORIES = 4
@@ -86,7 +87,7 @@ def compare(folder: Path, targets: harness.Targets) -> None:
     targets.at_most("records that break the constraint", int(((made["x0"] < 15) & (made["x1"] != 0)).sum()), 0)
 
     def below(values: pd.Series, points: pd.Series) -> np.ndarray:
-        return np.searchsorted(np.sort(values), points, side="right") / len(values)
+        return np.asarray(np.searchsorted(np.sort(values), points, side="right") / len(values))
 
     distance = max(np.abs(below(real[x], real[x]) - below(made[x], real[x])).max() for x in real)
     targets.at_most("largest gap between distribution functions", float(distance), 0.025)

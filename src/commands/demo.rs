@@ -6,7 +6,7 @@ use anyhow::Result;
 use crate::config::Config;
 use crate::demo::{self, Scores, Size};
 use crate::error::bail_usage;
-use crate::{engine, estimate, pipeline, report, update};
+use crate::{estimate, pipeline, report, update};
 
 /// Write a synthetic country as a project, run it, and compare the estimates with the truth
 #[derive(clap::Args)]
@@ -38,7 +38,7 @@ pub async fn run(args: Args, config: Option<&Path>) -> Result<()> {
         return Ok(writeln!(stdout, "The project is {}. Run it with `cellstat run` in its folder.", file.display())?);
     }
     let config = Config::load(Some(&file))?;
-    pipeline::refresh(&config, &engine::Options::default(), false).await?;
+    pipeline::refresh(&config, &pipeline::Options::default()).await?;
     if !config.estimate.is_empty() {
         estimate::run(&config, &[]).await?;
     }

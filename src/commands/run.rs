@@ -3,7 +3,7 @@ use std::path::Path;
 use anyhow::Result;
 
 use crate::config::Config;
-use crate::{engine, estimate, pipeline, report};
+use crate::{estimate, pipeline, report};
 
 /// Refresh the covariates, then estimate
 #[derive(clap::Args)]
@@ -11,17 +11,14 @@ use crate::{engine, estimate, pipeline, report};
   cellstat run
   cellstat --config senegal/cellstat.toml run --threads 8")]
 pub struct Args {
-    /// Read every file again instead of trusting the stored rollups
-    #[arg(long)]
-    full: bool,
     #[command(flatten)]
-    engine: engine::Options,
+    options: pipeline::Options,
 }
 
 pub async fn run(args: Args, config: Option<&Path>) -> Result<()> {
     let config = Config::load(config)?;
     if pipeline::has_sources(&config) || config.estimate.is_empty() {
-        pipeline::refresh(&config, &args.engine, args.full).await?;
+        pipeline::refresh(&config, &args.options).await?;
     }
     if config.estimate.is_empty() {
         tracing::info!("the configuration has no [[estimate]], so only the covariates were made");

@@ -24,8 +24,8 @@ use itertools::Itertools;
 
 pub use self::areas::{Area, Areas};
 pub use self::boundaries::features;
-use self::towers::TowerFile;
 pub use self::maps::map_files;
+use self::towers::TowerFile;
 pub use self::towers::{Site, Towers};
 use crate::config::Config;
 

@@ -27,6 +27,17 @@ use crate::quality::{self, Quality};
 use crate::state::{Portion, State};
 use crate::subscribers;
 
+/// The flags of `refresh` and `run`.
+#[derive(Default, clap::Args)]
+#[group(id = "refresh")]
+pub struct Options {
+    /// Read every file again instead of trusting the stored rollups
+    #[arg(long)]
+    full: bool,
+    #[command(flatten)]
+    engine: engine::Options,
+}
+
 /// What every step works with.
 pub struct Job<'a> {
     pub config: &'a Config,
@@ -54,21 +65,21 @@ pub fn has_sources(config: &Config) -> bool {
 }
 
 /// Updates the state and replaces the covariates. Leaves the report to the caller.
-pub async fn refresh(config: &Config, options: &engine::Options, full: bool) -> Result<()> {
+pub async fn refresh(config: &Config, options: &Options) -> Result<()> {
     require_sources(config)?;
     let mut state = State::lock(config).await?;
-    let result = refresh_locked(config, options, full, &mut state).await;
+    let result = refresh_locked(config, options, &mut state).await;
     let unlocked = state.unlock().await;
     result.and(unlocked)
 }
 
-async fn refresh_locked(config: &Config, options: &engine::Options, full: bool, state: &mut State) -> Result<()> {
+async fn refresh_locked(config: &Config, options: &Options, state: &mut State) -> Result<()> {
     let mut record = record::Record::start();
     let geography = Geography::load(config).await?;
-    let engine = Engine::start(config, options).await?;
+    let engine = Engine::start(config, &options.engine).await?;
     let job = Job { config, engine: &engine, geography: &geography };
     let sources = lake::list(config, &Table::ALL).await?;
-    if full {
+    if options.full {
         let is_kept = |key: &str, name: &str| match sources.iter().find(|source| source.key == key) {
             Some(source) => source.settings.keep_removed && !source.files.contains_key(name),
             None => true,

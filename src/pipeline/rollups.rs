@@ -45,7 +45,7 @@ pub(super) async fn bring_up_to_date(
         let missing = missing_files(record, synced, month, &portions, &fingerprint(&synced.source, &settings))?;
         for names in chunks(job, record, &synced.source, missing) {
             fold(job, state, synced, &settings, &names).await?;
-            state.commit().await?;
+            state.checkpoint().await?;
         }
     }
     Ok(())

@@ -73,7 +73,7 @@ pub(super) async fn bring_up_to_date(
                 }
                 let summary = Summary { inputs, settings, tables };
                 state.manifest.summaries.entry(table.name().into()).or_default().insert(month, summary);
-                state.commit().await?;
+                state.checkpoint().await?;
                 tracing::info!("{label}: summarised");
             }
         }

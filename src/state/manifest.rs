@@ -6,11 +6,13 @@ use anyhow::{Context, Result, bail};
 use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 
-use crate::lake::{DayRange, RowsByDay};
+use crate::lake::{DayRange, RowsByDay, digest};
 use crate::storage::Location;
 
 pub(super) const FILE: &str = "manifest.json";
 const FORMAT_VERSION: u32 = 1;
+/// The file opens with a checksum of all that follows it, since a wrong digit would still be valid JSON.
+const OPENING: &str = "{\"checksum\":\"";
 
 /// Months go by their first day.
 #[derive(Deserialize, Serialize)]
@@ -123,12 +125,17 @@ impl Manifest {
         if let Some(version) = version.filter(|&version| version > FORMAT_VERSION) {
             return Err(anyhow::Error::msg(TooNew(version))).with_context(|| format!("cannot use {file}"));
         }
-        match manifest {
-            Ok(manifest) => Ok(manifest),
-            Err(error) => {
-                bail!("{file} is damaged ({error}). Restore it, or rebuild it with `cellstat refresh --full`")
-            }
-        }
+        let fault = match manifest {
+            Ok(manifest) if is_intact(bytes) => return Ok(manifest),
+            Ok(_) => "it does not match its checksum".to_owned(),
+            Err(error) => error.to_string(),
+        };
+        bail!("{file} is damaged ({fault}). Restore it, or rebuild it with `cellstat refresh --full`")
+    }
+
+    pub(super) fn to_bytes(&self) -> Result<Vec<u8>> {
+        let entries = &serde_json::to_vec(self)?[1..];
+        Ok([format!("{OPENING}{}\",", digest(entries)).as_bytes(), entries].concat())
     }
 
     pub(super) fn parts(&self) -> impl Iterator<Item = &Part> {
@@ -149,6 +156,11 @@ impl Manifest {
             summaries.retain(|month, _| kept_months.contains(&(table.as_str(), *month)));
         }
     }
+}
+
+fn is_intact(manifest: &[u8]) -> bool {
+    let Some(comma) = manifest.iter().position(|&byte| byte == b',') else { return false };
+    manifest[..comma] == *format!("{OPENING}{}\"", digest(&manifest[comma + 1..])).as_bytes()
 }
 
 impl SourceRecord {

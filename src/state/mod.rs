@@ -6,6 +6,7 @@
 mod manifest;
 
 use std::collections::{HashMap, HashSet};
+use std::time::Instant;
 
 use anyhow::{Result, bail};
 use bytes::Bytes;
@@ -17,6 +18,8 @@ use crate::lake::digest;
 use crate::storage::{Location, Lock};
 
 const PARTS: &str = "rollups";
+const LARGE_MANIFEST_BYTES: usize = 1 << 20;
+const RUN_TIME_PER_CHECKPOINT_TIME: u32 = 30;
 
 pub struct State {
     pub manifest: Manifest,
@@ -25,6 +28,7 @@ pub struct State {
     /// `None` for a trial, which keeps its parts in `unsaved` and writes nothing.
     lock: Option<Lock>,
     unsaved: HashMap<String, Bytes>,
+    next_checkpoint: Option<Instant>,
 }
 
 impl State {
@@ -39,7 +43,7 @@ impl State {
     /// Starts from the stored state, but never changes it.
     pub fn trial(config: &Config) -> Result<Self> {
         let folder = config.locate(&config.state)?;
-        Ok(Self { manifest: Manifest::default(), folder, saved: None, lock: None, unsaved: HashMap::new() })
+        Ok(Self { manifest: Manifest::default(), folder, saved: None, lock: None, unsaved: HashMap::new(), next_checkpoint: None })
     }
 
     pub async fn load(&mut self) -> Result<()> {
@@ -81,10 +85,21 @@ impl State {
 
     pub async fn commit(&mut self) -> Result<()> {
         let Some(lock) = &mut self.lock else { return Ok(()) };
-        let bytes = Bytes::from(serde_json::to_vec(&self.manifest)?);
+        let bytes = Bytes::from(self.manifest.to_bytes()?);
         if self.saved.as_ref() != Some(&bytes) {
             lock.commit(&self.folder.join(manifest::FILE), bytes.clone()).await?;
             self.saved = Some(bytes);
+        }
+        Ok(())
+    }
+
+    /// Commits what a long run has finished. A large manifest waits, so that writing it stays a small part of the run.
+    pub async fn checkpoint(&mut self) -> Result<()> {
+        let start = Instant::now();
+        if self.next_checkpoint.is_none_or(|due| start >= due) {
+            self.commit().await?;
+            let is_large = self.saved.as_ref().is_some_and(|saved| saved.len() > LARGE_MANIFEST_BYTES);
+            self.next_checkpoint = is_large.then(|| start + start.elapsed() * RUN_TIME_PER_CHECKPOINT_TIME);
         }
         Ok(())
     }

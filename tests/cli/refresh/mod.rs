@@ -8,3 +8,4 @@ mod fixture;
 mod incremental;
 mod lake_inputs;
 mod reference;
+mod stored;

@@ -23,7 +23,15 @@ fn poor_by(rows: &[Row], place: &str) -> Vec<f64> {
 #[test]
 fn the_worked_examples_do_what_the_pages_say() {
     let project = Project::new();
-    project.succeeds(&["demo", ".", "--no-run", "--days=2", "--events=100", "--subscribers=10", "--subscriber-events=2"]);
+    project.succeeds(&[
+        "demo",
+        ".",
+        "--no-run",
+        "--days=2",
+        "--events=100",
+        "--subscribers=10",
+        "--subscriber-events=2",
+    ]);
 
     follow(&project, include_str!("../../../docs/update.md"));
     let [moving, staying] = ["moving", "staying"].map(|name| project.rows(&format!("out/updates/{name}.csv")));

@@ -4,6 +4,7 @@ mod cleaning;
 mod partitions;
 mod reference_page;
 mod scripts;
+mod spans;
 
 use datafusion::arrow::array::RecordBatch;
 use datafusion::common::Result;

@@ -47,7 +47,8 @@ fn distance_and_direction_are_uniform_anywhere_on_earth() {
 
 #[test]
 fn one_rural_cluster_in_a_hundred_may_go_up_to_ten_kilometres() {
-    let distances: Vec<f64> = positions(mask(DAKAR, 40_000, false, |_, _| true)).iter().map(|&to| km(DAKAR, to)).collect();
+    let distances: Vec<f64> =
+        positions(mask(DAKAR, 40_000, false, |_, _| true)).iter().map(|&to| km(DAKAR, to)).collect();
     // Half of those 400 stay within 5 km all the same.
     let far = distances.iter().filter(|&&distance| distance > 5.0).count();
     assert!((165..=235).contains(&far), "{far}");

@@ -43,7 +43,9 @@ fn survey() -> Vec<Attribute> {
 }
 
 fn correlation(a: &[u32], b: &[u32]) -> f64 {
-    let mean = |x: &[u32], y: &[u32]| x.iter().zip(y).map(|(&x, &y)| f64::from(x) * f64::from(y)).sum::<f64>() / x.len() as f64;
+    let mean = |x: &[u32], y: &[u32]| {
+        x.iter().zip(y).map(|(&x, &y)| f64::from(x) * f64::from(y)).sum::<f64>() / x.len() as f64
+    };
     let ones = vec![1; a.len()];
     let covariance = |x, y| mean(x, y) - mean(x, &ones) * mean(y, &ones);
     covariance(a, b) / (covariance(a, a) * covariance(b, b)).sqrt()
@@ -73,7 +75,9 @@ fn marginals_and_correlations_are_kept_under_a_constraint() {
             marginals = marginals.max(distance(&real[a].levels, &made[a]));
             for b in 0..a {
                 let gap = (correlation(&real[a].levels, &real[b].levels) - correlation(&made[a], &made[b])).abs();
-                if gap > 0.04 { println!("GAP {a} {b} {gap} of {}", correlation(&real[a].levels, &real[b].levels)); }
+                if gap > 0.04 {
+                    println!("GAP {a} {b} {gap} of {}", correlation(&real[a].levels, &real[b].levels));
+                }
                 let worst = if [AGE, EMPLOYED].contains(&b) { &mut bound } else { &mut free };
                 *worst = worst.max(gap);
             }
@@ -96,7 +100,8 @@ fn clusters_keep_their_character_but_records_are_not_copied() {
 fn a_cluster_of_one_does_not_show_its_record() {
     let mut rng = rng(1);
     let real = [ordered((0..2_000).map(|_| rng.random_range(0..100)))];
-    let clusters: Vec<usize> = (0..2_000).map(|record| if record < 1_000 { record } else { 1_000 + record / 20 }).collect();
+    let clusters: Vec<usize> =
+        (0..2_000).map(|record| if record < 1_000 { record } else { 1_000 + record / 20 }).collect();
     let made = synthesise(&real, &[0; 2_000], &clusters, &unconstrained, &mut rng).unwrap();
     assert!(correlation(&real[0].levels[..1_000], &made[0][..1_000]).abs() < 0.15);
 }
@@ -125,7 +130,8 @@ fn tiny_strata_and_constant_or_repeated_attributes_give_levels_of_their_stratum(
         let strata = blocks(records, 3 * size);
         let made = synthesise(&real, &strata, &blocks(records, size), &unconstrained, &mut rng).unwrap();
         for (real, made) in real.iter().zip(made) {
-            let seen = |record: usize| (0..records).any(|r| strata[r] == strata[record] && real.levels[r] == made[record]);
+            let seen =
+                |record: usize| (0..records).any(|r| strata[r] == strata[record] && real.levels[r] == made[record]);
             assert!((0..records).all(seen));
         }
     }

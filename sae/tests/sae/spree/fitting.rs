@@ -30,7 +30,8 @@ fn random_tables_meet_both_margins_and_keep_their_odds_ratios() {
     let mut rng = ChaCha8Rng::seed_from_u64(1);
     for _ in 0..200 {
         let (areas, categories) = (rng.random_range(2..30), rng.random_range(2..7));
-        let mut draw = || Table::new(categories, (0..areas * categories).map(|_| rng.random_range(0.0..9.0_f64).exp()).collect());
+        let mut draw =
+            || Table::new(categories, (0..areas * categories).map(|_| rng.random_range(0.0..9.0_f64).exp()).collect());
         let (census, later) = (draw().unwrap(), draw().unwrap());
         let fitted = fit(&census, &later.area_totals(), &category_totals(&later)).unwrap();
         assert_margins(&fitted, &later.area_totals(), &category_totals(&later));
@@ -48,7 +49,8 @@ fn sparse_tables_fit_exactly_when_halls_condition_holds() {
     let (mut met, mut refused) = (0, 0);
     for _ in 0..600 {
         let (areas, width) = (rng.random_range(2..6), rng.random_range(2..5));
-        let mut cells: Vec<f64> = (0..areas * width).map(|_| f64::from(rng.random_range(0..2) * rng.random_range(1..9))).collect();
+        let mut cells: Vec<f64> =
+            (0..areas * width).map(|_| f64::from(rng.random_range(0..2) * rng.random_range(1..9))).collect();
         (0..areas).for_each(|area| cells[area * width + rng.random_range(0..width)] += 1.0);
         let census = table(width, &cells);
         let later = table(width, &cells.iter().map(|_| f64::from(rng.random_range(0..3))).collect::<Vec<_>>());
@@ -92,7 +94,9 @@ fn margins_close_to_unreachable_are_still_met() {
 fn faults_are_named() {
     let census = table(2, &[5.0, 5.0, 0.0, 0.0]);
     assert_eq!(fit(&census, &[5.0, 5.0], &[5.0, 5.0]), Err(Error::EmptyArea(1)));
-    for (areas, categories) in [(&[5.0, 0.0][..], &[9.0, 9.0][..]), (&[5.0], &[5.0, 0.0]), (&[f64::NAN, 0.0], &[1.0, 1.0])] {
+    for (areas, categories) in
+        [(&[5.0, 0.0][..], &[9.0, 9.0][..]), (&[5.0], &[5.0, 0.0]), (&[f64::NAN, 0.0], &[1.0, 1.0])]
+    {
         assert!(matches!(fit(&census, areas, categories), Err(Error::Invalid(_))));
     }
     assert!(Table::new(2, vec![1.0, -1.0]).is_err() && Table::new(2, vec![1.0]).is_err());

@@ -55,7 +55,8 @@ fn simulate(drift: f64) -> [[f64; 4]; 2] {
             let mse = update.mse(20, 1, run);
             for (area, (fitted, real)) in update.estimate().rows().zip(truth.rows()).enumerate() {
                 let share_error = fitted[0] / (fitted[0] + fitted[1]) - real[0] / sizes[area];
-                let terms = [(fitted[0] - real[0]).powi(2), mse.count[2 * area], share_error.powi(2), mse.share[2 * area]];
+                let terms =
+                    [(fitted[0] - real[0]).powi(2), mse.count[2 * area], share_error.powi(2), mse.share[2 * area]];
                 means.iter_mut().zip(terms).for_each(|(mean, term)| *mean += term / (RUNS * AREAS) as f64);
             }
         }
