@@ -13,6 +13,7 @@ mod init;
 mod input;
 mod lake;
 mod log;
+mod notes;
 mod output;
 mod pipeline;
 mod progress;
@@ -24,6 +25,7 @@ mod state;
 mod storage;
 mod subscribers;
 mod update;
+mod words;
 
 use std::process::ExitCode;
 

@@ -5,6 +5,8 @@ use std::sync::LazyLock;
 
 use indicatif::{MultiProgress, ProgressBar, ProgressFinish, ProgressState, ProgressStyle};
 
+use crate::words::grouped;
+
 static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
 
 /// A bar over `total` things called `unit`, which shows their rate and vanishes when dropped.
@@ -21,9 +23,4 @@ pub fn bar(label: &str, total: u64, unit: &'static str) -> ProgressBar {
 /// Writes to standard error without tearing a bar. A closed stream must not stop the job.
 pub fn print_line(line: &str) {
     let _ = BARS.suspend(|| writeln!(std::io::stderr(), "{line}"));
-}
-
-/// `1234567` as `1,234,567`.
-pub fn grouped(count: u64) -> String {
-    indicatif::HumanCount(count).to_string()
 }

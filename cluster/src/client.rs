@@ -37,7 +37,7 @@ impl Cluster {
         };
         status.check_executors(&scheduler)?;
         let slots = status.executors.iter().map(|executor| executor.slots).sum();
-        tracing::info!("cluster at {scheduler}: {} executors, {slots} slots", status.executors.len());
+        tracing::info!("cluster at {scheduler}; executors: {}, slots: {slots}", status.executors.len());
         Ok(Arc::new(Self { scheduler, slots, progress: AtomicU64::new(0) }))
     }
 

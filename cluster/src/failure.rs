@@ -11,11 +11,22 @@ const CLOSE: char = '\u{3}';
 
 /// The first cause of an error, without the names of the layers that it went through.
 pub fn plain_message(error: &DataFusionError) -> String {
-    match error.find_root() {
+    match root(error) {
         root @ (DataFusionError::Internal(_) | DataFusionError::NotImplemented(_)) => root.strip_backtrace(),
         DataFusionError::ParquetError(cause) => cause.source().unwrap_or(cause).to_string(),
         root => root.message().into_owned(),
     }
+}
+
+/// Looks through Ballista's wrapper too, which hides its cause from `find_root`.
+fn root(error: &DataFusionError) -> &DataFusionError {
+    let found = error.find_root();
+    if let DataFusionError::External(cause) = found
+        && let Some(BallistaError::DataFusionError(inner)) = cause.downcast_ref()
+    {
+        return root(inner);
+    }
+    found
 }
 
 /// A message that can be found again in the dump.
@@ -38,7 +49,7 @@ impl Error for Marked {}
 /// Keeps the kinds of error by which the scheduler decides what to redo.
 pub fn for_client(error: DataFusionError) -> DataFusionError {
     let message = plain_message(&error);
-    match error.find_root() {
+    match root(&error) {
         DataFusionError::External(cause) if cause.is::<BallistaError>() => error,
         DataFusionError::ArrowError(cause, _) if matches!(**cause, ArrowError::IpcError(_)) => error,
         DataFusionError::IoError(_) => std::io::Error::other(Marked(message)).into(),

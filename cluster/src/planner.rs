@@ -19,10 +19,11 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::analyze::AnalyzeExec;
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
-use datafusion::physical_plan::joins::NestedLoopJoinExec;
+use datafusion::physical_plan::joins::{HashJoinExec, NestedLoopJoinExec};
+use datafusion::physical_plan::limit::GlobalLimitExec;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
-use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, replace_children_if_necessary};
+use datafusion::physical_plan::{ExecutionPlan, replace_children_if_necessary};
 use datafusion::physical_planner::{DefaultPhysicalPlanner, PhysicalPlanner};
 use futures::TryStreamExt;
 
@@ -60,16 +61,18 @@ fn reads_files(node: &Plan) -> bool {
     node.downcast_ref::<DataSourceExec>().is_some_and(|scan| scan.data_source().is::<FileScanConfig>())
 }
 
-/// A nested-loop join knows which left rows found no match only when it has seen all right rows.
-/// Ballista would split it, and each task would report its own unmatched rows.
+/// These joins know which left rows found no match only when they have seen all right rows.
+/// Ballista would split them, and each task would report its own unmatched rows.
 fn join_in_one_task(node: Plan) -> Result<Transformed<Plan>> {
     use JoinType::{Full, Left, LeftAnti, LeftMark, LeftSemi};
-    match node.downcast_ref::<NestedLoopJoinExec>() {
-        Some(join)
-            if matches!(join.join_type(), Left | Full | LeftSemi | LeftAnti | LeftMark)
-                && join.right().output_partitioning().partition_count() > 1 =>
-        {
-            let inputs = vec![join.left().clone(), Arc::new(CoalescePartitionsExec::new(join.right().clone()))];
+    let keeps_left =
+        |join: &NestedLoopJoinExec| matches!(join.join_type(), Left | Full | LeftSemi | LeftAnti | LeftMark);
+    let is_not_in = node.downcast_ref::<HashJoinExec>().is_some_and(|join| join.null_aware);
+    match node.children()[..] {
+        [left, right] if is_not_in || node.downcast_ref().is_some_and(keeps_left) => {
+            // The scheduler optimises each stage again, which removes a bare merge but not one that a limit needs.
+            let merged = GlobalLimitExec::new(Arc::new(CoalescePartitionsExec::new(right.clone())), 0, None);
+            let inputs = vec![left.clone(), Arc::new(merged)];
             replace_children_if_necessary(node, inputs).map(Transformed::yes)
         }
         _ => Ok(Transformed::no(node)),

@@ -21,7 +21,7 @@ use self::folder::Folder;
 use self::network::Network;
 pub use self::score::Scores;
 use crate::error::bail_usage;
-use crate::progress::grouped;
+use crate::words::grouped;
 
 pub const CONFIG_FILE: &str = "cellstat.toml";
 /// A day's events are held in memory while its file is written.

@@ -7,8 +7,8 @@ use anyhow::Result;
 
 use crate::config::Config;
 use crate::output;
-use crate::progress::grouped;
 use crate::report::columns::{numbers, texts};
+use crate::words::grouped;
 
 /// Estimate minus truth, by area.
 #[derive(Default)]

@@ -5,12 +5,13 @@ use cellstat_sae::benchmark::{Benchmark, Group};
 use itertools::Itertools;
 
 use super::frame::Frame;
-use super::notes::{Notes, some_of};
 use super::observed::Observed;
 use crate::config::Config;
 use crate::config::estimate::{self, Estimate, Target};
 use crate::error::bail_usage;
 use crate::input::{self, Table};
+use crate::notes::Notes;
+use crate::words::some_of;
 
 /// The job's `population` table, if it has one.
 #[derive(Default)]

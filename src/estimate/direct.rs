@@ -5,13 +5,14 @@ use cellstat_sae::{Direct, Transform};
 use itertools::Itertools;
 
 use super::frame::Frame;
-use super::notes::{Notes, some_of};
 use super::observed::{self, Observed, Sampled};
 use super::plan::Plan;
 use super::summary::Subgroup;
 use crate::config::Config;
 use crate::config::source::TableSource;
 use crate::input::{self, Table};
+use crate::notes::Notes;
+use crate::words::some_of;
 
 const COLUMNS: [&str; 6] = ["area", "estimate", "variance", "effective_n", "n", "population"];
 

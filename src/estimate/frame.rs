@@ -7,7 +7,6 @@ use datafusion::arrow::datatypes::DataType;
 use itertools::Itertools;
 
 use super::neighbours::{self, Link};
-use super::notes::{Notes, some_of};
 use super::plan::Plan;
 use crate::config::Config;
 use crate::config::estimate::Covariates;
@@ -15,6 +14,8 @@ use crate::config::source::{Column, TableSource};
 use crate::error::{bail_usage, nearest};
 use crate::geography::Areas;
 use crate::input::{self, IdIndex, Table};
+use crate::notes::Notes;
+use crate::words::some_of;
 
 /// Columns that `"auto"` never takes for covariates.
 const NO_CANDIDATES: [&str; 8] = ["area", "name", "region", "interpolated", "estimate", "variance", "effective_n", "n"];

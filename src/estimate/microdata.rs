@@ -5,7 +5,6 @@ use cellstat_sae::survey::{AreaMean, Design, DesignEffect, DomainMean, Domains};
 use itertools::{Itertools, izip};
 
 use super::frame::{Covariate, Frame};
-use super::notes::Notes;
 use super::observed::{self, Observed, Sampled};
 use super::plan::Plan;
 use super::summary::SurveyCounts;
@@ -15,6 +14,7 @@ use crate::config::estimate::Estimate;
 use crate::config::source::TableSource;
 use crate::geography::Areas;
 use crate::input::{IdIndex, Table};
+use crate::notes::Notes;
 
 /// The columns of a table of persons or households that a job uses.
 pub struct Records {

@@ -6,7 +6,6 @@ mod frame;
 mod microdata;
 mod model;
 mod neighbours;
-pub mod notes;
 mod observed;
 mod plan;
 mod results;
@@ -22,13 +21,13 @@ use itertools::Itertools;
 
 use self::benchmark::Populations;
 use self::frame::Frame;
-use self::notes::Notes;
 use self::plan::Plan;
 use self::summary::{FOLDER, Summary};
 use crate::config::Config;
 use crate::config::estimate::Estimate;
 use crate::error::{bail_usage, nearest};
 use crate::geography::{Areas, map_files};
+use crate::notes::Notes;
 use crate::output::Outputs;
 
 /// Runs the named jobs, or all when none is named, and commits their outputs. Leaves the report to the caller.
@@ -48,7 +47,7 @@ pub async fn run(config: &Config, names: &[String]) -> Result<()> {
     }
     commit(config, &results, boundaries.as_ref()).await?;
     for (summary, _) in &results {
-        writeln!(std::io::stdout(), "{}", results::headline(summary, &config.output))?;
+        writeln!(std::io::stdout(), "{}", results::headline(summary, &config.locate(&config.output)?))?;
     }
     Ok(())
 }

@@ -6,10 +6,11 @@ use itertools::Itertools;
 
 use super::frame::{Covariate, Frame};
 use super::neighbours;
-use super::notes::{Notes, some_of};
 use super::observed::Observed;
 use super::plan::Plan;
 use crate::config::estimate::{Covariates, Model, Mse};
+use crate::notes::Notes;
+use crate::words::some_of;
 
 pub struct Fitted {
     /// The areas of the frame that the fit covers: those with every covariate.

@@ -5,13 +5,13 @@ use cellstat_sae::Neighbours;
 use itertools::{Itertools, izip};
 
 use super::frame::Frame;
-use super::notes::Notes;
 use super::plan::Plan;
 use crate::config::Config;
 use crate::config::estimate::Model;
 use crate::error::bail_usage;
 use crate::geography::Areas;
 use crate::input::{self, Table};
+use crate::notes::Notes;
 
 /// An area, its neighbour and the weight.
 pub type Link = (usize, usize, f64);

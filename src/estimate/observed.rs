@@ -5,11 +5,11 @@ use cellstat_sae::Direct;
 use itertools::Itertools;
 
 use super::frame::Covariate;
-use super::notes::Notes;
 use super::plan::Plan;
 use super::summary::{Subgroup, SurveyCounts};
 use crate::config::estimate::Estimate;
 use crate::input::Table;
+use crate::notes::Notes;
 
 const MOST_SUBGROUPS: usize = 100;
 

@@ -11,12 +11,14 @@ use itertools::{Itertools, izip};
 use super::benchmark::{self, Populations};
 use super::frame::Frame;
 use super::model::{self, Fitted};
-use super::notes::{Notes, some_of};
 use super::observed::{Observed, Sampled};
 use super::plan::Plan;
 use super::summary::{BenchmarkGroup, FOLDER, Settings, Summary};
 use crate::config::estimate::{Model, Mse};
+use crate::notes::Notes;
 use crate::output::FORMAT_VERSION;
+use crate::storage::Location;
+use crate::words::some_of;
 
 #[derive(Default)]
 struct Benchmarked {
@@ -64,14 +66,15 @@ pub fn produce(
     Ok((summary, table))
 }
 
-pub fn headline(summary: &Summary, output: &str) -> String {
+pub fn headline(summary: &Summary, output: &Location) -> String {
     let Summary { name, areas, sampled_areas, diagnostics, settings, .. } = summary;
     let covariates = if settings.covariates.is_empty() { "no covariate".into() } else { some_of(&settings.covariates) };
     format!(
         "{name}: {areas} areas, {sampled_areas} sampled, from {covariates}. CV under 20% in {:.0}% of areas (direct: \
-         {:.0}%). See {output}/{FOLDER}/{name}.csv",
+         {:.0}%). See {}",
         100.0 * diagnostics.model_cv_under_20,
-        100.0 * diagnostics.direct_cv_under_20
+        100.0 * diagnostics.direct_cv_under_20,
+        output.join(&format!("{FOLDER}/{name}.csv"))
     )
 }
 

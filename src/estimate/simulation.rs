@@ -13,13 +13,13 @@ use super::benchmark::{self, Populations};
 use super::frame::Frame;
 use super::microdata::{self, Records};
 use super::model;
-use super::notes::Notes;
 use super::plan::Plan;
 use crate::config::Config;
 use crate::config::estimate::{Estimate, Simulate};
 use crate::error::{bail_usage, describe};
 use crate::geography::Areas;
 use crate::input::{self, Table};
+use crate::notes::Notes;
 
 /// Runs are tallied in order after each batch, which bounds the memory.
 const BATCH: usize = 32;

@@ -4,11 +4,12 @@ use anyhow::{Result, bail};
 use cellstat_sae::survey::{Design, LonelyStratum};
 use itertools::Itertools;
 
-use super::notes::{Notes, some_of};
 use crate::config::Config;
 use crate::config::source::TableSource;
 use crate::geography::Areas;
 use crate::input::{self, Table};
+use crate::notes::Notes;
+use crate::words::some_of;
 
 const COLUMNS: [&str; 7] = ["area", "lon", "lat", "weight", "stratum", "cluster", "region"];
 

@@ -1,10 +1,8 @@
 //! The areas that statistics are made for.
 
-use std::sync::Arc;
-
 use anyhow::Result;
 use cellstat_spatial::{Atlas, Hexagons, repair, surface_km2};
-use datafusion::arrow::array::{ArrayRef, Float64Array, RecordBatch, StringArray};
+use datafusion::arrow::array::RecordBatch;
 use geo::{Centroid, Coord, coord};
 use itertools::Itertools;
 
@@ -12,6 +10,7 @@ use super::boundaries::{self, MOST_AREAS};
 use super::{Geography, settings::explain};
 use crate::config::Config;
 use crate::config::geography::{self as settings, MapFormat};
+use crate::output::columns::{numbers, texts};
 
 /// In `output`: `area`, `name`, `region` and the shape.
 pub const BOUNDARIES_FILE: &str = "areas.geo.parquet";
@@ -137,12 +136,4 @@ impl Areas {
         ];
         Ok(RecordBatch::try_from_iter(columns)?)
     }
-}
-
-pub fn texts<'a>(values: impl Iterator<Item = Option<&'a String>>) -> ArrayRef {
-    Arc::new(values.collect_vec().into_iter().collect::<StringArray>())
-}
-
-pub fn numbers(values: impl Iterator<Item = Option<f64>>) -> ArrayRef {
-    Arc::new(values.collect::<Float64Array>())
 }

@@ -11,11 +11,12 @@ use itertools::{Itertools, izip};
 use rayon::prelude::*;
 
 use super::settings::{explain, stated_crs};
-use super::{Area, geoparquet, hub, some_of, warn_of};
+use super::{Area, geoparquet, hub, warn_of};
 use crate::config::source::TableSource;
 use crate::config::{Config, geography as settings};
 use crate::error::bail_usage;
 use crate::input::{self, Table};
+use crate::words::some_of;
 
 pub const MOST_AREAS: usize = 1_000_000;
 const MOST_BYTES: u64 = 2 << 30;

@@ -1,7 +1,5 @@
 //! Tables of areas with their shapes, for QGIS and GeoPandas.
 
-use std::collections::HashMap;
-
 use anyhow::{Context, Result};
 use datafusion::arrow::array::{AsArray, RecordBatch};
 use datafusion::arrow::compute::cast;
@@ -11,9 +9,11 @@ use datafusion::arrow::json::writer::LineDelimited;
 use geo::{LineString, MultiPolygon};
 use itertools::Itertools;
 
-use super::areas::{BOUNDARIES_FILE, texts};
+use super::areas::BOUNDARIES_FILE;
 use super::{Area, Areas, geoparquet};
 use crate::config::geography::MapFormat;
+use crate::input::IdIndex;
+use crate::output::columns::texts;
 use crate::output::{FORMAT_VERSION, Outputs};
 
 impl Areas {
@@ -39,9 +39,10 @@ impl Areas {
     }
 
     fn described(&self, table: &RecordBatch) -> Result<(RecordBatch, Vec<Option<&MultiPolygon>>)> {
-        let by_id: HashMap<_, _> = self.list.iter().map(|area| (area.id.as_str(), area)).collect();
+        let index = IdIndex::new(&self.list.iter().map(|area| &area.id).collect_vec());
         let ids = cast(table.column_by_name("area").context("a map needs the column `area`")?, &DataType::Utf8)?;
-        let areas = ids.as_string::<i32>().iter().map(|id| by_id.get(id?).copied()).collect_vec();
+        let ids = ids.as_string::<i32>().iter().map(Option::unwrap_or_default).collect_vec();
+        let areas = index.find_all(&ids).into_iter().map(|found| self.list.get(found?)).collect_vec();
         let mut columns = geoparquet::named_columns(table).collect_vec();
         let mut add = |name: &str, label: fn(&Area) -> Option<&String>| {
             if table.column_by_name(name).is_none() && self.list.iter().any(|area| label(area).is_some()) {

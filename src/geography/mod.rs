@@ -20,7 +20,6 @@ mod weights;
 use std::fmt::Display;
 
 use anyhow::Result;
-use itertools::Itertools;
 
 pub use self::areas::{Area, Areas};
 pub use self::boundaries::features;
@@ -28,6 +27,7 @@ pub use self::maps::map_files;
 use self::towers::TowerFile;
 pub use self::towers::{Site, Towers};
 use crate::config::Config;
+use crate::words::some_of;
 
 pub struct Geography {
     /// Empty without `[towers]`.
@@ -51,13 +51,6 @@ impl Geography {
         }
         Ok(Self { towers: Towers::new(config, file, areas.as_ref())?, areas })
     }
-}
-
-/// The first few, and how many more there are.
-fn some_of<T: Display>(items: &[T]) -> String {
-    const SHOWN: usize = 10;
-    let list = items.iter().take(SHOWN).join(", ");
-    if items.len() > SHOWN { format!("{list} and {} more", items.len() - SHOWN) } else { list }
 }
 
 /// Warns of the items, if there are any.

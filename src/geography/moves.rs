@@ -9,7 +9,8 @@ use geo::Coord;
 use itertools::Itertools;
 
 use super::towers::TowerFile;
-use super::{some_of, warn_of};
+use super::warn_of;
+use crate::words::some_of;
 
 /// Rows of one name that are this close stand for one place.
 const SAME_PLACE_KM: f64 = 0.05;

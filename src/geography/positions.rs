@@ -5,8 +5,9 @@ use cellstat_spatial::great_circle_km;
 use geo::{Coord, coord};
 use itertools::Itertools;
 
-use super::{Areas, some_of, warn_of};
+use super::{Areas, warn_of};
 use crate::input::Table;
+use crate::words::some_of;
 
 /// Nearer to the other towers than this, a position is believed even if its swap would fit too.
 const ASTRAY_KM: f64 = 1000.0;

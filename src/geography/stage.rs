@@ -8,7 +8,7 @@ use geo::{Centroid, Coord, MultiPolygon};
 use itertools::Itertools;
 
 use super::aggregate::Zones;
-use super::areas::{BOUNDARIES_FILE, numbers, texts};
+use super::areas::BOUNDARIES_FILE;
 use super::maps::map_files;
 use super::moves::in_groups;
 use super::rasters::Summary;
@@ -18,6 +18,7 @@ use crate::config::Config;
 use crate::covariate::{Covariate, Kind};
 use crate::error::bail_usage;
 use crate::output::Outputs;
+use crate::output::columns::{numbers, texts};
 
 /// The columns that stand beside covariates.
 pub const RESERVED: [&str; 6] = ["tower", "area", "name", "region", "interpolated", geoparquet::GEOMETRY];

@@ -5,11 +5,12 @@ use chrono::NaiveDate;
 use itertools::Itertools;
 
 use super::stage::RESERVED;
-use super::{Towers, some_of, warn_of};
+use super::{Towers, warn_of};
 use crate::config::Config;
 use crate::covariate::{Covariate, Kind};
 use crate::error::{bail_usage, nearest};
 use crate::input::{self, IdIndex, Table};
+use crate::words::some_of;
 
 const TOTALS: [&str; 7] = ["og_calls", "ic_calls", "og_sms", "ic_sms", "og_vol", "ic_vol", "residents"];
 

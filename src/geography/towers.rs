@@ -9,12 +9,13 @@ use geo::Coord;
 use itertools::Itertools;
 
 use super::antennas::{self, Stated};
-use super::areas::{numbers, texts};
 use super::moves::{self, Cell, Place};
-use super::{Areas, hub, positions, some_of, warn_of};
+use super::{Areas, hub, positions, warn_of};
 use crate::config::Config;
 use crate::config::source::TableSource;
 use crate::input::{self, IdIndex, Table};
+use crate::output::columns::{numbers, texts};
+use crate::words::some_of;
 
 const MOST_ROWS: usize = 2_000_000;
 const COLUMNS: [&str; 6] = ["tower", "lon", "lat", "site", "valid_from", "valid_to"];

@@ -7,13 +7,13 @@ use geo::Coord;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-use super::areas::{numbers, texts};
 use super::rasters::RasterFile;
 use super::settings::explain;
 use super::{Areas, Site, antennas, cache, warn_of};
 use crate::config::Config;
 use crate::config::geography::{Mapping, Scheme};
 use crate::error::bail_usage;
+use crate::output::columns::{numbers, texts};
 
 /// Sites, each with a number.
 pub type BySite = Vec<(usize, f64)>;

@@ -30,7 +30,7 @@ pub use self::layout::is_data;
 use self::record::Lake;
 use crate::config::Config;
 use crate::error::{bail_usage, describe};
-use crate::progress::grouped;
+use crate::words::grouped;
 
 /// Dumps enter the lake in groups, so that its record is not rewritten for each small one.
 const GROUP_DUMPS: usize = 200;

@@ -14,8 +14,8 @@ use serde::{Deserialize, Serialize};
 use super::convert::{Converted, Counts};
 use super::feed::{self, Dump, Feed};
 use crate::error::bail_usage;
-use crate::progress::grouped;
 use crate::storage::Location;
+use crate::words::grouped;
 
 pub const FORMAT_VERSION: u32 = 1;
 /// It lies in the lake, so the two are moved and removed together. Readers skip names that start with `_`.

@@ -40,9 +40,7 @@ impl Wanted {
 
 /// For messages: a few names, each cut short.
 pub fn listed<S: AsRef<str>>(names: &[S]) -> String {
-    const SHOWN: usize = 25;
-    let list = names.iter().take(SHOWN).map(|name| excerpt(name.as_ref())).join(", ");
-    if names.len() > SHOWN { format!("{list} and {} more", names.len() - SHOWN) } else { list }
+    crate::words::first_of(25, names.iter().map(|name| excerpt(name.as_ref())))
 }
 
 /// Users' text in a message: short, and on one line.

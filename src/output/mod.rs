@@ -1,5 +1,6 @@
 //! Results are staged in memory and written only when a command has them all.
 
+pub mod columns;
 mod csv;
 pub mod parquet;
 

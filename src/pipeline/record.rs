@@ -9,9 +9,9 @@ use serde_json::{Map, Value, json};
 use super::{Job, Synced, Tally, Window};
 use crate::config::Config;
 use crate::output::{FORMAT_VERSION, Outputs};
-use crate::progress::grouped;
 use crate::quality::Quality;
 use crate::state::Manifest;
+use crate::words::{counted, grouped};
 
 pub(super) struct Record {
     start: Instant,
@@ -70,9 +70,9 @@ impl Record {
         let areas =
             job.geography.areas.as_ref().map(|areas| format!(" and {} areas", grouped(areas.list.len() as u64)));
         Ok(format!(
-            "Read {} files with {} rows ({} set aside) in {seconds:.1} s. Covariates for {} towers{} are in {}",
-            grouped(read.files),
-            grouped(read.rows),
+            "Read {} with {} ({} set aside) in {seconds:.1} s. Covariates for {} towers{} are in {}",
+            counted(read.files, "file"),
+            counted(read.rows, "row"),
             grouped(read.rows - read.rows_used),
             grouped(job.geography.towers.sites.len() as u64),
             areas.unwrap_or_default(),

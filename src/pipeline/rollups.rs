@@ -12,8 +12,8 @@ use itertools::Itertools;
 
 use super::{Job, Synced, Window, inventory, located};
 use crate::lake::{self, DayRange, Source, Table, month_of};
-use crate::progress::grouped;
 use crate::state::{Folded, Month, Portion, SourceRecord, State};
+use crate::words::{counted, grouped};
 
 /// What a rollup may take when no `--memory-limit` is given.
 const DEFAULT_MEMORY: usize = 2 << 30;
@@ -198,7 +198,7 @@ async fn fold(
 
     let rows: u64 = names.iter().map(|name| source.row_count(name)).sum();
     let rate = grouped((rows as f64 / start.elapsed().as_secs_f64()) as u64);
-    tracing::info!("{label}: {} files, {} rows, {rate} rows/s", grouped(names.len() as u64), grouped(rows));
+    tracing::info!("{label}: {}, {}, {rate} rows/s", counted(names.len() as u64, "file"), counted(rows, "row"));
     Ok(())
 }
 

@@ -6,10 +6,11 @@ use chrono::{Datelike, NaiveDate, NaiveDateTime, TimeZone, Timelike};
 use itertools::Itertools;
 use serde::Serialize;
 
-use super::{Findings, counted, percent, some_of};
+use super::Findings;
 use crate::config::Config;
 use crate::lake::Table;
 use crate::pipeline::Synced;
+use crate::words::{counted, percent, some_of};
 
 /// Fewer other days of the same weekday say too little about what is usual.
 const MIN_COMPARABLE_DAYS: usize = 2;

@@ -2,10 +2,11 @@
 
 use itertools::Itertools;
 
-use super::{Findings, Severity, counted, percent, some_of};
+use super::{Findings, Severity};
 use crate::config::lake::Quality;
 use crate::pipeline::{Synced, Tally};
 use crate::state::SourceRecord;
+use crate::words::{counted, percent, some_of};
 
 pub(super) fn judge_files(record: &SourceRecord, synced: &Synced, findings: &mut Findings) {
     let corrupt = record.files.iter().filter_map(|(name, file)| Some(format!("{name} ({})", file.corrupt.as_ref()?)));
@@ -70,7 +71,7 @@ pub(super) fn judge_rows(limits: &Quality, record: &SourceRecord, tally: &Tally,
         let share = faulty as f64 / (faulty + tally.rows_used) as f64;
         let reasons = tally.faults().map(|(reason, rows)| {
             let example = example_file(record, reason).map_or(String::new(), |name| format!(", as in {name}"));
-            format!("{} {}{example}{}", crate::progress::grouped(rows), wording(reason).0, wording(reason).1)
+            format!("{} {}{example}{}", crate::words::grouped(rows), wording(reason).0, wording(reason).1)
         });
         let message = format!("{} set aside ({}): {}", counted(faulty, "row"), percent(share), { reasons }.join("; "));
         findings.judge("faulty_rows", share, ("max_faulty_row_share", limits.max_faulty_row_share), message);

@@ -133,22 +133,3 @@ impl Quality {
         Ok(())
     }
 }
-
-/// The first few items, and how many more there are.
-fn some_of<T: std::fmt::Display>(items: impl IntoIterator<Item = T>) -> String {
-    let mut items = items.into_iter();
-    let shown = items.by_ref().take(5).join(", ");
-    match items.count() {
-        0 => shown,
-        more => format!("{shown} and {more} more"),
-    }
-}
-
-fn percent(share: f64) -> String {
-    if share > 0.0 && share < 0.0005 { "under 0.1%".into() } else { format!("{:.1}%", 100.0 * share) }
-}
-
-/// Such as `1 file` or `1,200 files`.
-pub fn counted(count: u64, thing: &str) -> String {
-    format!("{} {thing}{}", crate::progress::grouped(count), if count == 1 { "" } else { "s" })
-}

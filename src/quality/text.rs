@@ -2,8 +2,8 @@
 
 use std::fmt::{Display, Formatter, Result};
 
-use super::{Quality, Severity, SourceQuality, counted, percent};
-use crate::progress::grouped;
+use super::{Quality, Severity, SourceQuality};
+use crate::words::{counted, grouped, percent};
 
 /// Beyond this many days, only those with a gap get a line.
 const MAX_DAYS_IN_FULL: usize = 31;

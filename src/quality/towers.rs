@@ -7,10 +7,11 @@ use chrono::NaiveDate;
 use itertools::Itertools;
 use serde::Serialize;
 
-use super::{Findings, counted, percent, some_of};
+use super::Findings;
 use crate::config::lake::Quality;
 use crate::lake::{DayRange, Table};
 use crate::pipeline::{Job, Synced};
+use crate::words::{counted, percent, some_of};
 
 /// Events at unknown and null towers. A traffic row has two ends, and each counts.
 #[derive(Default, Serialize)]

@@ -15,8 +15,9 @@ use super::records::Records;
 use crate::config::Config;
 use crate::config::release::{Method, Release};
 use crate::config::source::TableSource;
+use crate::output::columns::{numbers, texts};
 use crate::update::columns::{self, Labels, amounts};
-use crate::update::tables::{numbers, texts};
+use crate::words::percent;
 
 pub struct Assessment {
     pub utility: Utility,
@@ -145,7 +146,6 @@ async fn unique_in_population(
 impl std::fmt::Display for Assessment {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let Risk { area_recovered, area_guessed, population_unique, population_unique_released } = self.risk;
-        let percent = |share: f64| format!("{:.1}%", 100.0 * share);
         if let Some(mean) = self.utility.mean {
             writeln!(f, "  utility: {mean:.3} (1 is no loss)")?;
         }

@@ -15,10 +15,11 @@ use super::records::Records;
 use crate::config::Config;
 use crate::config::release::{Release, Within};
 use crate::error::bail_usage;
-use crate::estimate::notes::{Notes, some_of};
 use crate::geography::{Area, Areas};
+use crate::notes::Notes;
+use crate::output::columns::texts;
 use crate::update::columns::flags;
-use crate::update::tables::texts;
+use crate::words::some_of;
 
 type Position = (f64, f64);
 

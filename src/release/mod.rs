@@ -23,7 +23,7 @@ use serde_json::json;
 use self::records::Records;
 use crate::config::Config;
 use crate::config::release::{Method, Release};
-use crate::estimate::notes::Notes;
+use crate::notes::Notes;
 use crate::output::{FORMAT_VERSION, Outputs};
 
 const FOLDER: &str = "releases";

@@ -8,10 +8,10 @@ use itertools::Itertools;
 use super::attributes::{self, Values};
 use crate::config::Config;
 use crate::config::release::Release;
-use crate::estimate::notes::Notes;
 use crate::estimate::survey::Survey;
 use crate::input::Table;
-use crate::update::tables::{numbers, texts};
+use crate::notes::Notes;
+use crate::output::columns::{numbers, texts};
 
 /// Columns that a method releases in its own way or not at all.
 pub const DESIGN: [&str; 7] = ["stratum", "cluster", "weight", "area", "region", "lon", "lat"];

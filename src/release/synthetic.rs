@@ -12,10 +12,11 @@ use super::constraints::Constraints;
 use super::records::Records;
 use crate::config::Config;
 use crate::config::release::Release;
-use crate::estimate::notes::{Notes, some_of};
 use crate::geography::Areas;
+use crate::notes::Notes;
+use crate::output::columns::texts;
 use crate::update::columns::rows_from;
-use crate::update::tables::texts;
+use crate::words::some_of;
 
 pub async fn release(
     config: &Config,

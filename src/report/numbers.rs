@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::frame::or_none;
-use crate::progress::grouped;
+use crate::words::grouped;
 
 /// Decimals that give `digits` significant ones; the whole part is never cut.
 fn decimals(value: f64, digits: i32) -> i32 {
@@ -41,5 +41,5 @@ pub fn p_value(p: f64) -> String {
 }
 
 pub fn counted(count: usize, thing: &str) -> String {
-    crate::quality::counted(count as u64, thing)
+    crate::words::counted(count as u64, thing)
 }

@@ -84,7 +84,7 @@ fn judge(sources: &[Source], warnings: &[&String]) -> Verdict {
         aside => format!(
             "Of {}, {} ({}) were set aside.",
             counted(rows, "row"),
-            crate::progress::grouped(aside as u64),
+            crate::words::grouped(aside as u64),
             percent(aside as f64 / rows as f64)
         ),
     };

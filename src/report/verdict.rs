@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::numbers::{counted, p_value, plain};
 use crate::config::estimate::Model;
 use crate::estimate::summary::Summary;
-use crate::progress::grouped;
+use crate::words::grouped;
 
 /// Statistical offices commonly publish an estimate whose CV is below this.
 const PRECISE_CV: f64 = 0.2;

@@ -22,7 +22,7 @@ use crate::config::Config;
 use crate::engine::Engine;
 use crate::error::bail_usage;
 use crate::input::check_sql;
-use crate::progress::grouped;
+use crate::words::grouped;
 
 /// A table is laid out in memory; the other formats are written as the rows come.
 const MAX_TABLE_ROWS: usize = 100_000;

@@ -11,7 +11,8 @@ use rustyline::error::ReadlineError;
 use super::{Format, Session, statements};
 use crate::error::describe;
 use crate::input::check_sql;
-use crate::progress::{grouped, print_line};
+use crate::progress::print_line;
+use crate::words::grouped;
 
 const SHOWN_ROWS: usize = 200;
 const HELP: &str = "End a statement with a semicolon. SHOW TABLES; lists the tables, DESCRIBE towers; their columns.

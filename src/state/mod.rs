@@ -43,7 +43,14 @@ impl State {
     /// Starts from the stored state, but never changes it.
     pub fn trial(config: &Config) -> Result<Self> {
         let folder = config.locate(&config.state)?;
-        Ok(Self { manifest: Manifest::default(), folder, saved: None, lock: None, unsaved: HashMap::new(), next_checkpoint: None })
+        Ok(Self {
+            manifest: Manifest::default(),
+            folder,
+            saved: None,
+            lock: None,
+            unsaved: HashMap::new(),
+            next_checkpoint: None,
+        })
     }
 
     pub async fn load(&mut self) -> Result<()> {

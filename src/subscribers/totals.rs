@@ -14,7 +14,7 @@ use super::Tables;
 use super::people::People;
 use super::places::area_list;
 use crate::geography::Geography;
-use crate::progress::grouped;
+use crate::words::grouped;
 
 /// A row of `sql/fact_totals.sql`. Towers and areas are indices into today's geography.
 pub(super) struct Total {

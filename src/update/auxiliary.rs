@@ -11,9 +11,10 @@ use super::columns::{self, amounts, years};
 use crate::config::Config;
 use crate::config::source::TableSource;
 use crate::config::update::{Residents, Update, YearRaster};
-use crate::estimate::notes::{Notes, some_of};
 use crate::geography::Areas;
 use crate::input::IdIndex;
+use crate::notes::Notes;
+use crate::words::some_of;
 
 /// By year and census area.
 pub type Populations = BTreeMap<(i32, usize), Population>;

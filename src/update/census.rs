@@ -8,8 +8,8 @@ use super::columns::{self, Labels, amounts};
 use super::poverty::Poverty;
 use crate::config::Config;
 use crate::config::source::TableSource;
-use crate::estimate::notes::Notes;
 use crate::input::Table;
+use crate::notes::Notes;
 
 const MOST_CATEGORIES: usize = 1_000;
 

@@ -8,8 +8,9 @@ use itertools::Itertools;
 
 use crate::config::Config;
 use crate::config::source::TableSource;
-use crate::estimate::notes::{Notes, some_of};
 use crate::input::{self, IdIndex, Table};
+use crate::notes::Notes;
+use crate::words::some_of;
 
 /// The distinct identifiers of a column, in order of first appearance.
 pub struct Labels {

@@ -11,7 +11,8 @@ use super::census::Census;
 use super::margins::RegionMargins;
 use super::totals::Totals;
 use crate::config::update::{Shares, Update};
-use crate::estimate::notes::{Notes, some_of};
+use crate::notes::Notes;
+use crate::words::some_of;
 
 pub struct Inputs<'a> {
     pub job: &'a Update,

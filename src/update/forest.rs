@@ -11,9 +11,9 @@ use super::census::Census;
 use super::columns::{self, amounts, years};
 use crate::config::Config;
 use crate::config::update::Forest;
-use crate::estimate::notes::Notes;
 use crate::geography::Areas;
 use crate::input::Table;
+use crate::notes::Notes;
 
 /// Under this share of variance explained, the census's own shares are likely to be better.
 const WEAK_FIT: f64 = 0.5;

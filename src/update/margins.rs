@@ -15,10 +15,11 @@ use super::totals::Totals;
 use crate::config::Config;
 use crate::config::source::TableSource;
 use crate::config::update::Update;
-use crate::estimate::notes::{Notes, some_of};
 use crate::estimate::survey::Survey;
 use crate::geography::Areas;
 use crate::input::Table;
+use crate::notes::Notes;
+use crate::words::some_of;
 
 /// Published shares are rounded, so their sum may be off by this much.
 const ROUNDING: f64 = 0.02;

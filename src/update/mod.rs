@@ -26,7 +26,7 @@ use self::totals::Totals;
 use crate::config::Config;
 use crate::config::update::{Shares, Update};
 use crate::error::bail_usage;
-use crate::estimate::notes::Notes;
+use crate::notes::Notes;
 use crate::output::{FORMAT_VERSION, Outputs};
 
 const MOST_REPLICATES: usize = 100_000;

@@ -11,11 +11,12 @@ use rayon::prelude::*;
 use super::census::Census;
 use super::columns::{Labels, flags, rows_from};
 use super::fitting::{Fitted, Inputs};
-use super::tables::{numbers, texts};
 use crate::config::update;
 use crate::error::bail_usage;
-use crate::estimate::notes::{Notes, some_of};
 use crate::input::Table;
+use crate::notes::Notes;
+use crate::output::columns::{numbers, texts};
+use crate::words::some_of;
 
 const CATEGORIES: [&str; 2] = ["poor", "not_poor"];
 

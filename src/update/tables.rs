@@ -1,12 +1,13 @@
-//! `updates/NAME`, and the makings of other result tables.
+//! `updates/NAME`.
 
 use std::sync::Arc;
 
 use anyhow::Result;
-use datafusion::arrow::array::{ArrayRef, Float64Array, Int32Array, RecordBatch, StringArray};
+use datafusion::arrow::array::{Int32Array, RecordBatch};
 
 use super::census::Census;
 use super::fitting::Fitted;
+use crate::output::columns::{numbers, texts};
 
 struct Row {
     area: usize,
@@ -17,14 +18,6 @@ struct Row {
     share: f64,
     mse: f64,
     count_mse: f64,
-}
-
-pub fn numbers(values: impl IntoIterator<Item = f64>) -> ArrayRef {
-    Arc::new(Float64Array::from_iter_values(values))
-}
-
-pub fn texts<'a, S: AsRef<str> + ?Sized + 'a>(values: impl IntoIterator<Item = Option<&'a S>>) -> ArrayRef {
-    Arc::new(values.into_iter().map(|text| text.map(S::as_ref)).collect::<StringArray>())
 }
 
 /// By area, year, group and category. The census comes in as a year, unless that year was updated.

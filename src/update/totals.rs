@@ -10,7 +10,7 @@ use super::census::Census;
 use super::columns::{self, amounts, years};
 use crate::config::Config;
 use crate::config::source::TableSource;
-use crate::estimate::notes::Notes;
+use crate::notes::Notes;
 
 pub struct Totals {
     path: String,

@@ -4,14 +4,14 @@ use std::path::{Path, PathBuf};
 
 use crate::support::Project;
 
-fn pages() -> Vec<(PathBuf, String)> {
+pub fn pages() -> Vec<(PathBuf, String)> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let docs = std::fs::read_dir(root.join("docs")).unwrap().map(|entry| entry.unwrap().path());
     let pages = docs.filter(|path| path.extension().is_some_and(|ending| ending == "md"));
     pages.chain([root.join("README.md")]).map(|path| (path.clone(), std::fs::read_to_string(path).unwrap())).collect()
 }
 
-fn blocks<'a>(text: &'a str, language: &'a str) -> impl Iterator<Item = &'a str> {
+pub fn blocks<'a>(text: &'a str, language: &'a str) -> impl Iterator<Item = &'a str> {
     text.split("```").skip(1).step_by(2).filter_map(move |block| block.strip_prefix(language)?.strip_prefix('\n'))
 }
 
@@ -100,4 +100,14 @@ fn every_key_is_in_the_manual() {
         }
     }
     assert!(count > 100 && missing.is_empty(), "of {count} keys, the manual lacks {missing:?}");
+}
+
+#[test]
+fn the_architecture_names_every_folder() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let page = std::fs::read_to_string(root.join("docs/architecture.md")).unwrap();
+    let entries = std::fs::read_dir(root.join("src")).unwrap().map(Result::unwrap);
+    for folder in entries.filter(|entry| entry.path().is_dir()).map(|entry| entry.file_name()) {
+        assert!(page.contains(&format!("`{}`", folder.display())), "{}", folder.display());
+    }
 }

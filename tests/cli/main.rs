@@ -14,3 +14,4 @@ mod sql;
 mod subscribers;
 mod support;
 mod update;
+mod walkthrough;

@@ -41,6 +41,16 @@ fn joins_unions_and_limits_give_the_local_answer() {
         "SELECT count(*), sum(n) FROM (SELECT events AS n FROM traffic UNION ALL SELECT 7 UNION ALL SELECT count(*) FROM traffic)",
         "SELECT count(*) FROM (SELECT * FROM traffic LIMIT 50)",
         "SELECT duration, sum(events) OVER (ORDER BY duration) AS so_far FROM traffic ORDER BY duration LIMIT 5 OFFSET 90",
+        "SELECT t.tower, count(*) FROM towers t FULL JOIN traffic c ON c.duration < t.lon * -10 - 20 GROUP BY 1 ORDER BY 1",
+        "SELECT count(*) FROM towers t WHERE EXISTS (SELECT 1 FROM traffic c WHERE c.duration < t.lon * -10 - 20)",
+        "SELECT count(*) FROM towers t WHERE NOT EXISTS (SELECT 1 FROM traffic c WHERE c.duration < t.lon * -10 - 20)",
+        "SELECT count(*) FROM towers WHERE lon > -2 OR tower IN (SELECT \"to\" FROM traffic WHERE duration < 50)",
+        "SELECT count(*) FROM traffic WHERE duration NOT IN (SELECT nullif(duration + 1, 506) FROM traffic)",
+        "SELECT count(*) FROM traffic WHERE duration NOT IN (SELECT duration + 1 FROM traffic)",
+        "SELECT count(*) FROM (SELECT tower FROM towers EXCEPT SELECT \"to\" FROM traffic WHERE duration < 50)",
+        "SELECT count(*), sum(b.events) FROM (SELECT * FROM traffic ORDER BY duration, time LIMIT 9) a JOIN traffic b USING (\"to\")",
+        "SELECT sum(r) FROM (SELECT rank() OVER (PARTITION BY \"to\" ORDER BY duration) AS r FROM traffic)",
+        "SELECT count(*), sum(n) FROM (SELECT count(*) AS n FROM traffic GROUP BY CUBE (\"from\", \"to\"))",
         "SELECT count(DISTINCT duration) FROM traffic WHERE time >= '2013-04-01'",
     ];
     let script = statements.join(";\n");

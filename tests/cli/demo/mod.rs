@@ -33,7 +33,8 @@ fn rmse(errors: &[f64]) -> f64 {
 fn the_model_beats_the_survey_and_the_printed_errors_are_true() {
     let project = Project::new();
     let run = project.succeeds(&["demo"]);
-    assert!(!run.stderr.contains("warning"), "{}", run.stderr);
+    let warnings: Vec<_> = run.stderr.lines().filter(|line| line.contains("warning")).collect();
+    assert!(warnings.len() == 1 && warnings[0].contains("fewer than 3 residents"), "{}", run.stderr);
 
     let truth = by_area(project.rows("demo/truth/areas.csv"));
     let (mut direct, mut sampled, mut unsampled, mut covered) = (vec![], vec![], vec![], 0);
@@ -56,6 +57,9 @@ fn the_model_beats_the_survey_and_the_printed_errors_are_true() {
         assert!(printed.contains(&line), "no {line:?} in {printed}");
     }
 
+    let shown = crate::docs::blocks(include_str!("../../../docs/demo.md"), "text").next().unwrap();
+    assert!(run.stdout.contains(shown), "docs/demo.md should show:\n{}", run.stdout);
+
     let covariates = project.rows("demo/out/area_covariates.csv");
     for column in ["og_calls_growth", "calls_ratio_var", "calls_hub_ratio", "radius_of_gyration"] {
         assert!(covariates.iter().all(|row| number(row, column).is_some()), "{column}");
@@ -68,7 +72,7 @@ fn the_model_beats_the_survey_and_the_printed_errors_are_true() {
     for heading in ["Estimates of literacy", "Update of poverty, 2013 to 2020", "<h2>Covariates", "<h2>Data quality"] {
         assert!(report.contains(heading), "{heading}");
     }
-    assert_eq!(report.matches("Passes the checks").count(), 3);
+    assert_eq!(["Passes the checks", "Has warnings"].map(|verdict| report.matches(verdict).count()), [2, 1]);
 }
 
 #[test]

@@ -84,7 +84,7 @@ fn what_cannot_be_guessed_is_listed_without_any_subscriber() {
         assert!(printed.contains(task), "no {task} in {printed}");
     }
     assert!(!project.read("cellstat.toml").contains("22177"));
-    assert_eq!(csv(&project, "SHOW TABLES"), "table_name\nevents\nareas\n");
+    assert_eq!(csv(&project, "SHOW TABLES"), "table_name\nevents\nsubscriber_indicators\nareas\n");
 }
 
 #[test]

@@ -51,7 +51,6 @@ fn a_month_that_survives_only_in_a_released_format_still_counts() {
 
     let releases = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cli/refresh/stored");
     let upgraded = project(SETTINGS);
-    if std::env::var("MAKE").is_ok() { write_month(&upgraded, 1); refresh(&upgraded); std::process::Command::new("cp").arg("-r").arg(upgraded.path("state")).arg("/var/tmp/cs/format-1").status().unwrap(); }
     copy_folder(&releases.join("format-1"), &upgraded, "state");
     write_month(&upgraded, 2);
     assert_eq!(refresh(&upgraded), 2);

@@ -1,9 +1,5 @@
 //! Warnings that are kept with the result they concern.
 
-use std::fmt::Display;
-
-use itertools::Itertools;
-
 #[derive(Clone, Default)]
 pub struct Notes {
     /// What each logged line begins with; `None` logs nothing.
@@ -32,15 +28,5 @@ impl Notes {
     pub fn bar(&self, replicates: usize) -> indicatif::ProgressBar {
         let shown = |subject| crate::progress::bar(subject, replicates as u64, "replicates");
         self.subject.as_deref().map_or_else(indicatif::ProgressBar::hidden, shown)
-    }
-}
-
-/// The first few names, and how many more there are.
-pub fn some_of(names: impl IntoIterator<Item = impl Display>) -> String {
-    let mut names = names.into_iter();
-    let first = names.by_ref().take(5).join(", ");
-    match names.count() {
-        0 => first,
-        more => format!("{first} and {more} more"),
     }
 }
