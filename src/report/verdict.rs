@@ -135,11 +135,10 @@ fn judge_assumptions(summary: &Summary, verdict: &mut Verdict) {
     let moran = checks.moran.filter(|_| summary.settings.model != Model::Spatial);
     let tests = [
         (checks.brown, Grade::Poor, "The estimates stray further from the survey than chance allows"),
-        (checks.residuals.shapiro_wilk, Grade::Caution, "The residuals are not normal, so the intervals are rough"),
         (
-            checks.random_effects.shapiro_wilk,
+            checks.regression_residuals.shapiro_wilk,
             Grade::Caution,
-            "The area effects are not normal, so unusual areas may be pulled in too far",
+            "The residuals are not normal, so intervals are rough and unusual areas may be pulled in too far",
         ),
         (moran, Grade::Caution, "Neighbouring areas share what the model misses, so a spatial model may do better"),
     ];

@@ -23,6 +23,9 @@ pub struct Diagnostics {
     pub residuals: Normality,
     /// Of the predicted effects of the sampled areas.
     pub random_effects: Normality,
+    /// Of (direct − regression)/√(σ² + ψ). Unlike the two above these have one variance under the model, so unequal
+    /// sample sizes do not pass for a lack of normality.
+    pub regression_residuals: Normality,
     /// Of least squares on the model's scale.
     pub adjusted_r2: Option<f64>,
     /// The same without the sampling error (Lahiri and Suntornchost 2015).
@@ -75,6 +78,7 @@ impl Fit {
         Diagnostics {
             residuals: Normality::of(residuals),
             random_effects: Normality::of(effects),
+            regression_residuals: Normality::of(unexplained.iter().flatten().copied().collect()),
             adjusted_r2: r2.map(|r2| r2.0).filter(|r2| r2.is_finite()),
             fh_r2: r2.map(|r2| r2.1).filter(|r2| r2.is_finite()),
             brown: self.brown(&uncertainty.mse),

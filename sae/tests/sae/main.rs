@@ -2,6 +2,7 @@
 
 mod against_r;
 mod benchmark;
+mod diagnostics;
 mod fay_herriot;
 mod measurement_error;
 mod release;
