@@ -79,7 +79,7 @@ def write_release(folder: Path, records: int, attributes: int) -> None:
 
 def compare(folder: Path, targets: harness.Targets) -> None:
     ours, theirs = (
-        pd.read_csv(folder / file, float_precision="round_trip").set_index(["area", "year", "category"])["count"]
+        pd.read_csv(folder / file).set_index(["area", "year", "category"])["count"]
         for file in ("out/updates/bench.csv", "ipfn.csv")
     )
     targets.at_most("largest difference from ipfn, in people", float((ours - theirs).abs().max(skipna=False)), 1e-8)

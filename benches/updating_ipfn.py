@@ -5,10 +5,7 @@ from ipfn import ipfn
 
 
 def main() -> None:
-    census, totals, margins, auxiliary = (
-        pd.read_csv(f"{name}.csv", float_precision="round_trip")
-        for name in ("census", "totals", "margins", "auxiliary")
-    )
+    census, totals, margins, auxiliary = (pd.read_csv(f"{name}.csv") for name in ("census", "totals", "margins", "auxiliary"))
     shares = margins.set_index(["region", "year", "category"])["share"].sort_index()
     people = auxiliary.set_index(["year", "area"])["population"].sort_index()
     results = []
@@ -17,7 +14,8 @@ def main() -> None:
         rows = people[year][table.index].to_numpy(float)
         columns = shares[region, year][table.columns].to_numpy(float)
         targets = [population * rows / rows.sum(), population * columns / columns.sum()]
-        fit = ipfn.ipfn(table.to_numpy(float), targets, [[0], [1]], convergence_rate=1e-14, rate_tolerance=-1)
+        start = table.to_numpy(float, copy=True)
+        fit = ipfn.ipfn(start, targets, [[0], [1]], convergence_rate=1e-14, rate_tolerance=-1)
         fitted = pd.DataFrame(fit.iteration(), table.index, table.columns)
         results.append(fitted.stack().rename("count").reset_index().assign(year=year))
     pd.concat(results).to_csv("ipfn.csv", index=False)

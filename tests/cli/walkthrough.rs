@@ -38,6 +38,8 @@ fn the_commands_of_the_manual_run_on_the_demo() {
         }
         let lines = blocks(&text, "sh").flat_map(str::lines).filter(|line| line.starts_with("cellstat "));
         for line in lines.filter(|line| !has_a_test_of_its_own(page) && !is_for_a_release_build(line)) {
+            // Without a terminal, the shell takes its statements from standard input.
+            let line = if line == "cellstat sql" { "cellstat sql < monthly.sql" } else { line };
             type_in(&project, if line.contains("demo") { "" } else { "demo" }, line);
             count += 1;
         }
