@@ -5,7 +5,9 @@ from ipfn import ipfn
 
 
 def main() -> None:
-    census, totals, margins, auxiliary = (pd.read_csv(f"{name}.csv") for name in ("census", "totals", "margins", "auxiliary"))
+    census, totals, margins, auxiliary = (
+        pd.read_csv(f"{name}.csv") for name in ("census", "totals", "margins", "auxiliary")
+    )
     shares = margins.set_index(["region", "year", "category"])["share"].sort_index()
     people = auxiliary.set_index(["year", "area"])["population"].sort_index()
     results = []
