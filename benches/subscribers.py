@@ -105,7 +105,9 @@ def homes_in_fastmob() -> None:
     from fastmob.measures.individual import home_location, radius_of_gyration
 
     sql = "SELECT subscriber, time, lon, lat FROM 'lake/*.parquet' JOIN 'towers.csv' USING (tower)"
-    rows = duckdb.sql(sql).pl()
+    relation = duckdb.sql(sql)
+    assert relation is not None
+    rows = relation.pl()
     columns = {"uid_col": "subscriber", "datetime_col": "time", "lng_col": "lon", "lat_col": "lat"}
     home_location(rows, start_night=19, end_night=7, **columns).write_parquet("fastmob_homes.parquet")
     radius_of_gyration(rows, **columns).write_parquet("fastmob_radii.parquet")

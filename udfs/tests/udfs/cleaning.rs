@@ -70,7 +70,7 @@ fn a_form_with_day_or_month_first_asks_for_a_format_that_reads_it() {
         assert!(read(text, question.split('"').nth(1).unwrap()).starts_with("2013-0"), "{text}: {question}");
     }
     assert_eq!(read("01/02/2013 14", "%m/%d/%Y %H"), "2013-01-02 14:00:00");
-    assert_eq!(read("2013010100", "epoch_seconds"), "2033-10-15 22:51:40");
+    assert_eq!(read("2013010100", "epoch_seconds"), "2033-10-15 22:58:20");
     assert_eq!(read("1500", "epoch_millis"), "1970-01-01 05:30:01.500");
     for format in ["%H:%M", "yyyy-MM-dd", "%Q"] {
         assert!(parse_local_time("1", Asia::Kolkata, format).is_err(), "{format}");
