@@ -3,20 +3,23 @@
 use std::ops::Range;
 
 use chrono::{Datelike, NaiveTime};
-use datafusion::arrow::array::{Array, ArrayRef, AsArray};
-use datafusion::arrow::compute::cast;
-use datafusion::arrow::datatypes::{DataType, Float64Type, Int32Type, TimestampMicrosecondType};
+use datafusion::arrow::array::{Array, ArrayRef};
+use datafusion::arrow::datatypes::TimestampMicrosecondType;
 use datafusion::common::cast::{as_large_binary_array, as_primitive_array, as_uint8_array, as_uint32_array};
 use datafusion::common::{Result, ScalarValue, exec_datafusion_err, exec_err};
 use datafusion::logical_expr::Accumulator;
 
 use super::counts::{Counts, MINUTES, cell, grown};
+use super::pairs::Pairs;
+use super::rows::Rows;
 use super::towers::ViewCache;
 use super::{OTHER_KIND, Rollup, Settings, Side, Verdict};
 
 const MICROS_PER_MINUTE: i64 = 60_000_000;
 /// File numbers index an array.
 const MAX_FILES: u32 = 1 << 24;
+/// The most that the byte matrices of pairs take together.
+const MATRIX_BYTES: usize = 64 << 20;
 
 pub(super) struct RollupAccumulator {
     settings: Settings,
@@ -29,15 +32,8 @@ pub(super) struct RollupAccumulator {
     counts: Counts,
     caches: [ViewCache; 2],
     rows: Rows,
-}
-
-/// A batch in the types that the inner loop wants. Kept between batches for its allocations.
-#[derive(Default)]
-struct Rows {
-    towers: Vec<u32>,
-    others: Vec<u32>,
-    events: Vec<f64>,
-    seconds: Vec<f64>,
+    /// A long run's sums by tower, all zero between runs.
+    run_sums: Vec<[f64; 4]>,
 }
 
 /// What consecutive rows share.
@@ -72,6 +68,7 @@ impl RollupAccumulator {
             counts: Counts::default(),
             caches: Default::default(),
             rows: Rows::default(),
+            run_sums: Vec::new(),
         }
     }
 
@@ -95,34 +92,28 @@ impl RollupAccumulator {
         let by_day = &mut grown(&mut days[cell(run.kind, day)], count, bytes)[..count];
         let slots = grown(&mut slots[stretch], MINUTES, bytes);
         let by_slot = &mut grown(&mut slots[self.slot_of_minute[minute]], count, bytes)[..count];
-        let by_sender = &mut grown(&mut pairs[stretch], count, bytes)[..count];
 
-        let Rows { towers, others, events, seconds } = &self.rows;
-        let ends = towers[rows.clone()].iter().zip(&others[rows.clone()]);
-        let amounts = events[rows.clone()].iter().zip(&seconds[rows.clone()]);
-        let (needs_tower, mut faulty, mut total) = (self.settings.needs_tower, 0, 0.0);
-        for ((&tower, &other), (&events, &seconds)) in ends.zip(amounts) {
-            if !(0.0..f64::INFINITY).contains(&events) || (tower | other == 0 && needs_tower) {
-                tally[fault(events) as usize] += 1.0;
-                faulty += 1;
-                continue;
+        let faulty = self.rows.blank_faulty(rows.clone(), self.settings.needs_tower, tally);
+        let part = self.rows.part(rows.clone());
+        let total = if rows.len() < count {
+            part.credit(run.side, by_day);
+            part.credit(run.side, by_slot)
+        } else {
+            let sums = &mut grown(&mut self.run_sums, count, bytes)[..count];
+            let total = part.credit(run.side, sums);
+            let targets = by_day.as_flattened_mut().iter_mut().zip(by_slot.as_flattened_mut());
+            for ((of_day, of_slot), sum) in targets.zip(sums.as_flattened_mut()) {
+                *of_day += *sum;
+                *of_slot += std::mem::take(sum);
             }
-            total += events;
-            let mut credit = |tower: u32, at: usize| {
-                for sums in [&mut by_day[tower as usize], &mut by_slot[tower as usize]] {
-                    sums[at] += events;
-                    sums[at + 1] += seconds;
-                }
-            };
-            if run.side == Side::Receiver as u8 {
-                credit(tower, 2);
-                continue;
+            total
+        };
+        if run.side != Side::Receiver as u8 {
+            if rows.len() >= count {
+                let taken: usize = pairs.iter().map(Pairs::matrix_bytes).sum();
+                pairs[stretch].widen(count, MATRIX_BYTES - taken, bytes);
             }
-            credit(tower, 0);
-            if run.side == Side::Both as u8 {
-                credit(other, 2);
-            }
-            by_sender[tower as usize].add(other, events, count, bytes);
+            pairs[stretch].add(part.pairs(), count, bytes);
         }
         let used = (rows.len() - faulty) as f64;
         tally[Verdict::Used as usize] += used;
@@ -130,34 +121,6 @@ impl RollupAccumulator {
         *coverage = [coverage[0] + used, coverage[1] + total];
         Ok(())
     }
-}
-
-#[cold]
-fn fault(events: f64) -> Verdict {
-    match events {
-        ..0.0 => Verdict::NegativeCount,
-        _ if events.is_finite() => Verdict::NoTower,
-        _ => Verdict::NoCount,
-    }
-}
-
-/// Nulls arrive at `clean` as NaN.
-fn amounts(column: &ArrayRef, out: &mut Vec<f64>, clean: impl Fn(f64) -> f64) -> Result<()> {
-    out.clear();
-    if column.logical_null_count() == column.len() {
-        out.resize(column.len(), clean(f64::NAN));
-        return Ok(());
-    }
-    let column =
-        if column.data_type() == &DataType::Int32 { column.clone() } else { cast(column, &DataType::Float64)? };
-    match column.as_primitive_opt::<Int32Type>() {
-        Some(whole) => out.extend(whole.values().iter().map(|&amount| clean(amount.into()))),
-        None => out.extend(column.as_primitive::<Float64Type>().values().iter().map(|&amount| clean(amount))),
-    }
-    if let Some(nulls) = column.nulls().filter(|nulls| nulls.null_count() > 0) {
-        (!nulls.inner()).set_indices().for_each(|row| out[row] = clean(f64::NAN));
-    }
-    Ok(())
 }
 
 /// Without an early exit, so that it vectorises.
@@ -172,8 +135,7 @@ impl Accumulator for RollupAccumulator {
         };
         self.counts.towers.of_column(tower, &mut self.caches[0], &mut self.rows.towers)?;
         self.counts.towers.of_column(other, &mut self.caches[1], &mut self.rows.others)?;
-        amounts(events, &mut self.rows.events, |events| events)?;
-        amounts(seconds, &mut self.rows.seconds, |s| if s > 0.0 && s < f64::INFINITY { s } else { 0.0 })?;
+        self.rows.read_amounts(events, seconds)?;
 
         let time = as_primitive_array::<TimestampMicrosecondType>(time)?;
         let times = match time.null_count() {

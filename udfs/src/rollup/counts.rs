@@ -1,7 +1,7 @@
 //! The running sums of a rollup, laid out for adding into.
 
 use super::packed::{Rollup, Series};
-use super::pairs::Receivers;
+use super::pairs::Pairs;
 use super::towers::TowerNumbers;
 
 /// Calls, texts and other rows, on days 0 to 31.
@@ -18,7 +18,7 @@ pub(super) struct Counts {
     pub days: Vec<Vec<[f64; 4]>>,
     /// Then by the minute at which the slot starts.
     pub slots: Vec<Vec<Vec<[f64; 4]>>>,
-    pub pairs: Vec<Vec<Receivers>>,
+    pub pairs: Vec<Pairs>,
     pub minutes: Vec<Vec<[f64; 2]>>,
     pub files: Vec<[f64; 9]>,
     pub bytes: usize,
@@ -26,8 +26,8 @@ pub(super) struct Counts {
 
 impl Default for Counts {
     fn default() -> Self {
-        fn cells<T>() -> Vec<Vec<T>> {
-            std::iter::repeat_with(Vec::new).take(CELLS).collect()
+        fn cells<T: Default>() -> Vec<T> {
+            std::iter::repeat_with(T::default).take(CELLS).collect()
         }
         let towers = TowerNumbers::default();
         Self { towers, days: cells(), slots: cells(), pairs: cells(), minutes: cells(), files: Vec::new(), bytes: 0 }
@@ -68,11 +68,14 @@ impl Counts {
             add(grown(slots.get_mut(series.key as usize)?, count, bytes), series, tower)?;
         }
         for series in &rollup.pairs {
-            let senders = grown(&mut self.pairs[cell(series.kind, series.day)], count, bytes);
-            let receivers = &mut senders[tower(series.key)? as usize];
-            for (receiver, [events]) in series.entries() {
-                receivers.add(tower(receiver)?, events, count, bytes);
-            }
+            let (sender, mut known) = (tower(series.key)?, true);
+            let rows = series.entries().map_while(|(receiver, [events])| {
+                let receiver = tower(receiver);
+                known = receiver.is_some();
+                Some((sender, receiver?, events))
+            });
+            self.pairs[cell(series.kind, series.day)].add(rows, count, bytes);
+            known.then_some(())?;
         }
         for series in &rollup.minutes {
             add(grown(&mut self.minutes[cell(series.kind, series.day)], MINUTES, bytes), series, Some)?;
@@ -94,14 +97,18 @@ impl Counts {
         let slots = cells(self.slots).flat_map(|(kind, day, slots)| {
             (0..).zip(slots).filter_map(move |(minute, sums)| pack(kind, day, minute, sums))
         });
-        let pairs = cells(self.pairs).flat_map(|(kind, day, senders)| {
-            (0..).zip(senders).filter_map(move |(sender, to)| Series::pack(kind, day, sender, to.into_entries()))
-        });
+        let mut pairs = Vec::new();
+        for (kind, day, matrix) in cells(self.pairs) {
+            matrix.drain(|sender, dense, beyond| {
+                let entries = (0..).zip(dense.iter().copied()).chain(beyond.iter().copied());
+                pairs.extend(Series::pack(kind, day, sender, entries.map(|(receiver, events)| (receiver, [events]))));
+            });
+        }
         Rollup {
             towers: self.towers.names,
             days: cells(self.days).filter_map(|(kind, day, sums)| pack(kind, day, 0, sums)).collect(),
             slots: slots.collect(),
-            pairs: pairs.collect(),
+            pairs,
             minutes: cells(self.minutes).filter_map(|(kind, day, sums)| pack(kind, day, 0, sums)).collect(),
             files: pack(0, 0, 0, self.files).into_iter().collect(),
         }

@@ -6,6 +6,7 @@ mod accumulator;
 mod counts;
 mod packed;
 mod pairs;
+mod rows;
 mod settings;
 mod towers;
 

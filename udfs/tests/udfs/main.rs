@@ -3,6 +3,7 @@
 mod cleaning;
 mod partitions;
 mod reference_page;
+mod rollup;
 mod scripts;
 mod spans;
 

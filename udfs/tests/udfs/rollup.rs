@@ -1,0 +1,118 @@
+//! The traffic rollup against sums kept in maps.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use cellstat_udfs::rollup::{Rollup, Series, Side, Verdict};
+use datafusion::arrow::array::{
+    ArrayRef, AsArray, Float64Array, Int32Array, RecordBatch, TimestampMicrosecondArray, UInt8Array, UInt32Array,
+};
+use datafusion::datasource::MemTable;
+use datafusion::prelude::SessionConfig;
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+const NEW_YEAR_2013: i64 = 1_356_998_400;
+/// Around the limits of a byte and of 32 bits, fractions that add exactly, and what is no count.
+const EVENTS: [f64; 14] = [1.0, 1.0, 2.0, 0.0, 100.0, 254.0, 255.0, 256.0, 257.0, 0.25, 4e9, 5e9, -1.0, f64::NAN];
+
+type Sums<const N: usize> = BTreeMap<(u32, String), [f64; N]>;
+
+#[derive(Default)]
+struct Expected {
+    days: Sums<4>,
+    slots: Sums<4>,
+    pairs: BTreeMap<(String, String), f64>,
+    verdicts: [f64; 9],
+}
+
+impl Expected {
+    fn add(&mut self, hour: u32, side: Side, ends: [Option<i32>; 2], events: f64, seconds: f64) {
+        let verdict = match events {
+            _ if events.is_nan() => Verdict::NoCount,
+            ..0.0 => Verdict::NegativeCount,
+            _ if ends == [None, None] => Verdict::NoTower,
+            _ => Verdict::Used,
+        };
+        self.verdicts[verdict as usize] += 1.0;
+        if verdict != Verdict::Used {
+            return;
+        }
+        let [tower, other] = ends.map(|end| end.map_or(String::new(), |id| id.to_string()));
+        let credits = match side {
+            Side::Both => vec![(&tower, 0), (&other, 2)],
+            Side::Sender => vec![(&tower, 0)],
+            Side::Receiver => vec![(&tower, 2)],
+        };
+        for (name, at) in credits {
+            for (sums, key) in [(&mut self.days, 1 + hour / 24), (&mut self.slots, hour % 24 * 60)] {
+                let sums = sums.entry((key, name.clone())).or_default();
+                sums[at] += events;
+                sums[at + 1] += seconds;
+            }
+        }
+        if !matches!(side, Side::Receiver) && events > 0.0 {
+            *self.pairs.entry((tower, other)).or_default() += events;
+        }
+    }
+}
+
+/// One run of rows. Later runs have more towers, so that every array has to grow.
+fn run(random: &mut ChaCha8Rng, towers: i32, expected: &mut Expected) -> RecordBatch {
+    let (hour, rows) = (random.random_range(0..72u32), *[1, 5, 400, 1500].choose(random).unwrap());
+    let side = *[Side::Both, Side::Both, Side::Sender, Side::Receiver].choose(random).unwrap();
+    let mut end =
+        || random.random_bool(0.95).then(|| random.random_range(0..towers).min(random.random_range(0..towers)));
+    let mut ends: Vec<_> = (0..rows).map(|_| [end(), end()]).collect();
+    if random.random_bool(0.5) {
+        ends.sort();
+    }
+    let events: Vec<f64> = (0..rows).map(|_| *EVENTS.choose(random).unwrap()).collect();
+    let seconds: Vec<f64> = (0..rows).map(|_| random.random_range(1..90).into()).collect();
+    (0..rows).for_each(|row| expected.add(hour, side, ends[row], events[row], seconds[row]));
+    let time = (NEW_YEAR_2013 + i64::from(hour) * 3600) * 1_000_000;
+    let columns: [(&str, ArrayRef); 7] = [
+        ("file", Arc::new(UInt32Array::from_value(0, rows))),
+        ("time", Arc::new(TimestampMicrosecondArray::from_value(time, rows))),
+        ("side", Arc::new(UInt8Array::from_value(side as u8, rows))),
+        ("tower", Arc::new(Int32Array::from_iter(ends.iter().map(|ends| ends[0])))),
+        ("other", Arc::new(Int32Array::from_iter(ends.iter().map(|ends| ends[1])))),
+        ("events", Arc::new(Float64Array::from(events))),
+        ("seconds", Arc::new(Float64Array::from(seconds))),
+    ];
+    RecordBatch::try_from_iter_with_nullable(columns.map(|(name, column)| (name, column, true))).unwrap()
+}
+
+fn by_tower(rollup: &Rollup, list: &[Series<4>], key: fn(&Series<4>) -> u32) -> Sums<4> {
+    let entries = list.iter().flat_map(|series| series.entries().map(move |entry| (key(series), entry)));
+    entries.map(|(key, (tower, sums))| ((key, rollup.towers[tower as usize].clone()), sums)).collect()
+}
+
+#[tokio::test]
+async fn sums_are_exact_for_any_run_length_amount_and_number_of_towers() {
+    for seed in 0..6 {
+        let (mut random, mut expected) = (ChaCha8Rng::seed_from_u64(seed), Expected::default());
+        let mut partitions = vec![Vec::new(); 1 + seed as usize % 3];
+        for number in 0..40 {
+            let batch = run(&mut random, 3 + number * number / 3, &mut expected);
+            let partition = number as usize % partitions.len();
+            partitions[partition].push(batch);
+        }
+        let session = crate::session(SessionConfig::new().with_target_partitions(partitions.len()));
+        let table = MemTable::try_new(partitions[0][0].schema(), partitions).unwrap();
+        session.register_table("lake", Arc::new(table)).unwrap();
+        let sql = "SELECT cellstat_traffic_rollup('2013-01-01;2013-01-31;;;true', file, time, 0::TINYINT UNSIGNED,
+            0::TINYINT UNSIGNED, side, tower, other, events, seconds) FROM lake";
+        let batches = session.sql(sql).await.unwrap().collect().await.unwrap();
+        let rollup = Rollup::from_bytes(batches[0].column(0).as_binary::<i64>().value(0)).unwrap();
+
+        assert_eq!(by_tower(&rollup, &rollup.days, |series| series.day.into()), expected.days, "seed {seed}");
+        assert_eq!(by_tower(&rollup, &rollup.slots, |series| series.key), expected.slots, "seed {seed}");
+        let name = |tower: u32| rollup.towers[tower as usize].clone();
+        let pairs = rollup.pairs.iter().flat_map(|series| series.entries().map(move |entry| (series.key, entry)));
+        let pairs: BTreeMap<_, _> = pairs.map(|(from, (to, [events]))| ((name(from), name(to)), events)).collect();
+        assert_eq!(pairs, expected.pairs, "seed {seed}");
+        assert_eq!(rollup.files[0].entries().collect::<Vec<_>>(), [(0, expected.verdicts)], "seed {seed}");
+    }
+}
