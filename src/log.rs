@@ -16,8 +16,8 @@ static SHOWN: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
 
 /// `CELLSTAT_LOG` takes a filter such as `ballista=info`; by default only our own lines show.
 pub fn start() {
-    let chosen = std::env::var("CELLSTAT_LOG").ok().and_then(|filter| filter.parse().ok());
-    let filter = chosen.unwrap_or_else(Targets::new).with_target("cellstat", Level::INFO);
+    let chosen: Option<Targets> = std::env::var("CELLSTAT_LOG").ok().and_then(|filter| filter.parse().ok());
+    let filter = chosen.unwrap_or_default().with_target("cellstat", Level::INFO);
     tracing_subscriber::registry().with(Lines.with_filter(filter)).init();
 }
 

@@ -94,8 +94,8 @@ impl TableProvider for ParquetFiles {
         if self.files.is_empty() {
             return Ok(Arc::new(EmptyExec::new(project_schema(&self.schema(), projection)?)));
         }
-        let mut options = TableParquetOptions::default();
-        options.global = session.config_options().execution.parquet.clone();
+        let global = session.config_options().execution.parquet.clone();
+        let mut options = TableParquetOptions { global, ..Default::default() };
         options.global.coerce_int96 = self.int96_unit();
         let source = ParquetSource::new(self.schema.clone()).with_table_parquet_options(options);
         let scan = FileScanConfigBuilder::new(self.store.clone(), Arc::new(source))

@@ -39,6 +39,10 @@ impl Survey {
             table.ids("cluster")?
         };
         let strata = if table.has("stratum") { table.ids("stratum")? } else { vec![String::new(); records] };
+        if let Some(finding) = split_clusters(&strata, &clusters) {
+            notes
+                .warn(format!("{path}: {finding}; each part counts as a cluster. Correct `stratum` if it is misspelt"));
+        }
         Ok(Self { design: Design::new(weights, &strata, &clusters)?, table })
     }
 
@@ -78,6 +82,15 @@ impl Survey {
         }
         Ok(rows.into_iter().map(|row| areas[row?].clone()).collect())
     }
+}
+
+/// Numbering that restarts in each stratum shares most labels. A few shared ones point to a slip in `stratum`.
+fn split_clusters(strata: &[String], clusters: &[String]) -> Option<String> {
+    let strata_of = clusters.iter().zip(strata).unique().into_group_map();
+    let split = clusters.iter().unique().filter(|cluster| strata_of[cluster].len() > 1).collect_vec();
+    let first = split.first().filter(|_| split.len() * 4 < strata_of.len())?;
+    let names = some_of(strata_of[first].iter().map(|stratum| format!("`{stratum}`")));
+    Some(format!("cluster {} is in several strata, such as {names}", some_of(&split)))
 }
 
 fn weights(table: &Table) -> Result<Vec<f64>> {

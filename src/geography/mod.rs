@@ -53,9 +53,9 @@ impl Geography {
     }
 }
 
-/// Warns of the items, if there are any.
+/// Warns of the items, if there are any. They are quoted, since a lone identifier would read as a count.
 fn warn_of<T: Display>(items: &[T], what: impl Display) {
     if !items.is_empty() {
-        tracing::warn!("{what}: {}", some_of(items));
+        tracing::warn!("{what}: {}", some_of(items.iter().map(|item| format!("`{item}`"))));
     }
 }

@@ -148,7 +148,7 @@ fn report_outsiders(config: &Config, file: &str, sites: &[Site], areas: &Areas) 
         bail!(
             "{file}: no tower lies in any area (towers {}). Check that `lon` and `lat` are not swapped, \
              and the `crs` of [areas]",
-            some_of(&sites.iter().map(|site| &site.id).collect_vec())
+            some_of(sites.iter().map(|site| &site.id))
         );
     }
     warn_of(&outside, format_args!("{file}: towers lie outside all areas, by more than `snap_km` = {}", areas.snap_km));

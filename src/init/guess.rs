@@ -11,8 +11,11 @@ const SYNONYMS: [(&str, &str); 22] = [
         "counterpart",
         "counterpartid msisdncounterpart otherparty othermsisdn otherpartyid other correspondentid contact",
     ),
-    ("caller", "callerid callingnumber callingparty calling anumber anum aparty amsisdn sender"),
-    ("callee", "calleeid callednumber calledparty called bnumber bnum bparty bmsisdn recipient recipientid receiver"),
+    ("caller", "callerid callingnumber callingparty calling anumber anum aparty amsisdn msisdna numbera sender"),
+    (
+        "callee",
+        "calleeid callednumber calledparty called bnumber bnum bparty bmsisdn msisdnb numberb recipient recipientid receiver",
+    ),
     ("kind", "type eventtype calltype recordtype rectype cdrtype service servicetype interaction"),
     ("direction", "dir calldirection inout"),
     ("duration", "callduration durations durationsec durationseconds totalduration seconds secs dur duree d"),

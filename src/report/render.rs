@@ -29,8 +29,8 @@ pub fn page(text: &Json, data: &Json) -> Result<String> {
     for (name, source) in TEMPLATES {
         templates.add_template(name, source)?;
     }
-    let formats: [(_, fn(f64) -> String); 3] =
-        [("number", numbers::plain), ("percent", numbers::percent), ("p_value", numbers::p_value)];
+    let formats =
+        [("number", numbers::plain as fn(f64) -> String), ("percent", numbers::percent), ("p_value", numbers::p_value)];
     for (name, format) in formats {
         templates.add_filter(name, move |value: Option<f64>| value.map_or_else(|| "–".into(), format));
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use anyhow::Result;
-use cellstat_udfs::profile::{Place, Places};
+use cellstat_udfs::profile::{Outline, Place, Places};
 use chrono::NaiveDate;
 use datafusion::arrow::datatypes::Date32Type;
 use geo::{Centroid, LineString};
@@ -53,7 +53,7 @@ pub(super) fn areas(geography: &Geography) -> Places {
 }
 
 /// Rounded to a tenth of a metre, which halves the size of the query.
-pub(super) fn outlines(geography: &Geography) -> Vec<Vec<Vec<Vec<(f64, f64)>>>> {
+pub(super) fn outlines(geography: &Geography) -> Vec<Outline> {
     let round = |degrees: f64| (degrees * 1e6).round() / 1e6;
     let ring = |ring: &LineString| ring.coords().map(|at| (round(at.x), round(at.y))).collect();
     let rings = |part: &geo::Polygon| [part.exterior()].into_iter().chain(part.interiors()).map(ring).collect();

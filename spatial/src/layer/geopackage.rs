@@ -44,7 +44,7 @@ impl Layer {
 fn select(database: &Connection, sql: &str) -> Result<(Vec<String>, Vec<Vec<Value>>)> {
     let unreadable = damaged("GeoPackage");
     let mut statement = database.prepare(sql).map_err(unreadable)?;
-    let columns: Vec<String> = statement.column_names().into_iter().map(str::to_owned).collect();
+    let columns: Vec<String> = statement.column_names().map(str::to_owned).collect();
     let rows = statement.query_map([], |row| (0..columns.len()).map(|column| row.get(column)).collect());
     let rows = rows.and_then(Iterator::collect).map_err(unreadable)?;
     Ok((columns, rows))

@@ -174,3 +174,16 @@ fn clusters_are_placed_by_their_coordinates() {
     assert!(mapped["geometry"].is_object(), "{mapped}");
     assert!(summary["rho"].is_f64() && summary["diagnostics"]["moran"]["p_value"].is_f64());
 }
+
+#[test]
+fn a_misspelt_stratum_is_named_and_numbering_by_stratum_is_not() {
+    let project = project("");
+    project.write("survey.csv", survey().replacen("\n3,1,", "\n3,l,", 1));
+    assert!(project.succeeds(&["estimate"]).stderr.contains("cluster 3 is in several strata, such as `l`, `1`"));
+    let renumber = |line: &str| match line.split_once(',').map(|(cluster, rest)| (cluster.parse::<u32>(), rest)) {
+        Some((Ok(cluster), rest)) => format!("{},{rest}\n", cluster / 2),
+        _ => format!("{line}\n"),
+    };
+    project.write("survey.csv", survey().lines().map(renumber).collect::<String>());
+    assert!(!project.succeeds(&["estimate"]).stderr.contains("several strata"));
+}

@@ -65,7 +65,7 @@ fn faulty_boundaries_are_repaired_or_refused_and_outputs_stay() {
     let mut crossed = square("02", "West", 10.1);
     crossed["geometry"]["coordinates"][0].as_array_mut().unwrap().swap(2, 3);
     project.write("areas.geojson", collection(&[square("01", "West", 10.0), crossed.clone()]));
-    assert_mentions(&refresh(&project, ""), &["repaired areas whose border crosses or touches itself: 02"]);
+    assert_mentions(&refresh(&project, ""), &["repaired areas whose border crosses or touches itself: `02`"]);
     let earlier = project.read("out/area_covariates.csv");
     crossed["geometry"] = Value::Null;
     for (file, phrase) in [

@@ -32,7 +32,7 @@ fn expected(file: &str) -> Vec<Row> {
 #[ignore = "needs the reference data"]
 fn senegals_towers_lie_where_geos_puts_them() {
     let (project, log) = senegal("");
-    assert_mentions(&log, &["touches itself: 371\n"]);
+    assert_mentions(&log, &["touches itself: `371`\n"]);
     let towers = csv_rows(&project.succeeds(&["sql", "--format", "csv", "-c", "SELECT * FROM towers"]).stdout);
     let pairs =
         |rows: &[Row], id: &str| rows.iter().map(|row| (row[id].clone(), row["area"].clone())).collect::<Vec<_>>();

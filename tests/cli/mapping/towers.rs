@@ -13,14 +13,16 @@ fn towers_with_faulty_positions_are_named_and_left_out() {
         "zero,0,0\nblank,,\nswapped,0.01,10.02\nmetres,231000,1630000\nshore,10.15,0.06\nabroad,11,0\na,10.01,0\n";
     project.write("towers.csv", project.read("towers.csv") + faulty);
     let log = refresh(&project, "");
-    let said = |fault: &str, tower: &str| log.lines().any(|line| line.contains(fault) && line.ends_with(tower));
+    let said = |fault: &str, tower: &str| {
+        log.lines().any(|line| line.contains(fault) && line.ends_with(&format!(": `{tower}`")))
+    };
     for (fault, tower) in [
-        ("at 0, 0", ": zero"),
-        ("without coordinates", ": blank"),
-        ("latitude swapped", ": swapped"),
-        ("not degrees", ": metres"),
-        ("outside all areas", ": abroad"),
-        ("listed twice", ": a"),
+        ("at 0, 0", "zero"),
+        ("without coordinates", "blank"),
+        ("latitude swapped", "swapped"),
+        ("not degrees", "metres"),
+        ("outside all areas", "abroad"),
+        ("listed twice", "a"),
     ] {
         assert!(said(fault, tower), "{fault}: {log}");
     }
@@ -91,7 +93,10 @@ fn tower_tables_as_they_come() {
     project.write("towers.csv", "tower,lon,lat\n007,10.01,0\n8,10.15,0\n");
     project.write("values.csv", "tower;vendor;users;area\n7;Acme;10;1,5\n8.0;Acme;20;2,5\n9;Acme;30;1\n");
     let log = refresh(&project, "[mapping]\nscheme = 'voronoi'\ntotals = ['users']");
-    assert_mentions(&log, &["columns of text: vendor", "1 of 3 rows, whose towers are unknown: 9", "`_table`: area"]);
+    assert_mentions(
+        &log,
+        &["columns of text: `vendor`", "1 of 3 rows, whose towers are unknown: `9`", "`_table`: `area`"],
+    );
     assert_column(&project, "region_covariates", "users", &[200.0 / 22.0, 10.0 + 240.0 / 22.0], 1e-5);
     assert_column(&project, "tower_covariates", "area_table", &[1.5, 2.5], 0.0);
     for (table, phrase) in [

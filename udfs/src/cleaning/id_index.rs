@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use super::clean_identifier;
 
-/// Finds identifiers however they were respelled (`01320102`, `1320102`), unless that is ambiguous.
+/// Finds identifiers however they were respelled (`01320102`, `1320102`, `1,320,102`), unless that is ambiguous.
 #[derive(Clone, Debug, Default)]
 pub struct IdIndex {
     exact: HashMap<String, usize>,
@@ -47,10 +47,21 @@ fn tidy(id: &str) -> &str {
     clean_identifier(id).unwrap_or(id)
 }
 
-/// Digits without leading zeros; other text in lower case.
+/// Whether a spreadsheet has put its thousands separators into a whole number.
+fn is_grouped(id: &str) -> bool {
+    let Some(mark) = id.chars().find(|c| ",.' \u{a0}\u{202f}".contains(*c)) else { return false };
+    let digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());
+    let mut groups = id.split(mark);
+    groups.next().is_some_and(|first| (1..=3).contains(&first.len()) && digits(first) && !first.starts_with('0'))
+        && groups.all(|group| group.len() == 3 && digits(group))
+}
+
+/// Digits without leading zeros or thousands separators; other text in lower case.
 fn loose(id: &str) -> Cow<'_, str> {
     if !id.is_empty() && id.bytes().all(|byte| byte.is_ascii_digit()) {
         Some(id.trim_start_matches('0')).filter(|rest| !rest.is_empty()).unwrap_or("0").into()
+    } else if is_grouped(id) {
+        id.chars().filter(char::is_ascii_digit).collect::<String>().into()
     } else {
         id.to_lowercase().into()
     }

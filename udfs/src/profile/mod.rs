@@ -15,7 +15,7 @@ use datafusion::logical_expr::AggregateUDF;
 
 pub use self::facts::{Fact, SetAside, Sides};
 pub use self::indicators::{Indicator, indicators};
-pub use self::places::{Place, Places};
+pub use self::places::{Outline, Place, Places};
 pub use self::settings::{Bounds, Settings};
 
 pub(crate) fn functions() -> Vec<AggregateUDF> {

@@ -28,9 +28,12 @@ pub struct Places {
     pub list: Vec<Place>,
     /// Each identifier, with what it means from which day on: days since 1970, and an index into `list`.
     pub meanings: Vec<(String, Vec<(i32, u32)>)>,
-    /// For each area its polygons, as rings with the outer one first. Only coordinates need them.
-    pub outlines: Vec<Vec<Vec<Vec<(f64, f64)>>>>,
+    /// One for each area. Only coordinates need them.
+    pub outlines: Vec<Outline>,
 }
+
+/// An area's polygons, as rings with the outer one first.
+pub type Outline = Vec<Vec<Vec<(f64, f64)>>>;
 
 #[derive(Deserialize, Serialize)]
 pub struct Place {

@@ -29,13 +29,13 @@ pub(super) struct Part<'a> {
 impl Rows {
     pub fn read_amounts(&mut self, events: &ArrayRef, seconds: &ArrayRef) -> Result<()> {
         amounts(events, &mut self.events, |events| events)?;
-        amounts(seconds, &mut self.seconds, |s| if (s > 0.0) & (s < f64::INFINITY) { s } else { 0.0 })
+        amounts(seconds, &mut self.seconds, |s| if s > 0.0 && s < f64::INFINITY { s } else { 0.0 })
     }
 
     /// Tallies the rows that cannot be used and zeroes their amounts, so that later loops need no test.
     #[inline]
     pub fn blank_faulty(&mut self, rows: Range<usize>, needs_tower: bool, tally: &mut [f64; 9]) -> usize {
-        let is_count = |events: f64| (events >= 0.0) & (events < f64::INFINITY);
+        let is_count = |events: f64| (0.0..f64::INFINITY).contains(&events);
         let is_placed = |(tower, other): (&u32, &u32)| (tower | other != 0) | !needs_tower;
         let part = self.part(rows.clone());
         // Without an early exit, so that both vectorise.

@@ -193,6 +193,8 @@ fn an_index_finds_respelled_identifiers_unless_that_is_ambiguous() {
     let index = IdIndex::new(&["01320102", "7", "01", "001", "Dakar"]);
     let found = ["1320102", "1320102.0", "007", "DAKAR", "01", "1", "8"].map(|id| index.find(id));
     assert_eq!(found, [Some(0), Some(0), Some(1), Some(4), Some(2), None, None]);
+    let grouped = ["1,320,102", "1.320.102", "1\u{a0}320\u{a0}102", "13,20,102", "1,320.102"].map(|id| index.find(id));
+    assert_eq!(grouped, [Some(0), Some(0), Some(0), None, None]);
     assert_eq!(index.find_all(&["7", "07", "1320102", "1320102"]), [Some(1), None, Some(0), Some(0)]);
 }
 
