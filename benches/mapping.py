@@ -37,7 +37,7 @@ class Bench:
         work.mkdir(parents=True, exist_ok=True)
 
     def peer(self, *arguments: str | Path) -> harness.Timing:
-        return harness.measure([*PEER, self.senegal, *arguments])
+        return harness.measure([*PEER, self.senegal, *arguments], self.work)
 
     def raster(self, kind: str, size: str) -> Path:
         width, height = (round(side * math.sqrt(self.scale)) for side in SIDES[size])
@@ -108,7 +108,8 @@ def main() -> None:
     targets.at_most("best_server, GB", best.peak_gb, 1)
     bench.peer("best_server", people, theirs, str(options.sample))
     targets.at_most("best_server, gap to brute force", bench.gap_to(theirs), 1e-9)
-    timed("best_server, cached", bench.refresh("best_server", people, cached=True))
+    cached = timed("best_server, cached", bench.refresh("best_server", people, cached=True))
+    targets.at_most("cached over computed", cached.seconds / best.seconds, 0.5)
     timed("signal, counts", bench.refresh("signal", people))
 
     for scheme in ("settlement", "best_server"):

@@ -3,6 +3,9 @@
 mapping_peer.py SENEGAL generate FILE mask|counts WIDTH HEIGHT
 mapping_peer.py SENEGAL settlement RASTER WEIGHTS
 mapping_peer.py SENEGAL best_server RASTER WEIGHTS PIXELS
+
+It runs in the project's folder and takes the communes in degrees from its output. Two reprojections differ by
+centimetres along an edge, which would move a few pixels to the next commune.
 """
 
 import csv
@@ -24,7 +27,7 @@ from scipy.spatial import KDTree
 Array = NDArray[Any]
 
 SENEGAL = Path(sys.argv[1])
-COMMUNES = geopandas.read_file(SENEGAL / "communes.shp").set_index("OBJECTID_1").segmentize(2000).to_crs(4326)
+COMMUNES = geopandas.read_parquet("out/areas.geo.parquet").astype({"area": int}).set_index("area").geometry
 TOWERS = np.genfromtxt(SENEGAL / "towers.csv", delimiter=",", names=True)
 
 

@@ -77,7 +77,12 @@ impl Usage {
 /// The same in every process of a cluster, which all run one version.
 #[inline]
 pub(crate) fn fingerprint(text: &str) -> u64 {
-    let mut hasher = std::hash::BuildHasher::build_hasher(&foldhash::quality::FixedState::with_seed(0));
+    seeded_fingerprint(text, 0)
+}
+
+#[inline]
+pub(crate) fn seeded_fingerprint(text: &str, seed: u64) -> u64 {
+    let mut hasher = std::hash::BuildHasher::build_hasher(&foldhash::quality::FixedState::with_seed(seed));
     hasher.write(text.as_bytes());
     // Texts of different lengths can fold to the same words, so the length goes in separately.
     hasher.write_usize(text.len());

@@ -69,6 +69,13 @@ fn repair_untangles_and_sorts_rings() {
 }
 
 #[test]
+fn a_repair_is_the_same_every_time() {
+    let star = polygon(&[(0.0, 0.0), (4.0, 3.0), (-1.0, 3.0), (3.0, 0.0), (1.5, 5.0)]);
+    let repaired = repair(vec![star; 20]);
+    assert!(repaired[0].was_tangled && repaired.iter().all(|it| it.shape == repaired[0].shape));
+}
+
+#[test]
 fn a_country_cut_at_180_degrees_is_made_whole_without_complaint() {
     let halves = [block(-180.0, -17.0, -179.5, -16.0), block(179.0, -17.0, 180.0, -16.0)];
     let repaired = repair(vec![halves.into_iter().flatten().collect(), block(-179.0, -18.0, -178.0, -17.0)]);

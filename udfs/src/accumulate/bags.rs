@@ -42,6 +42,7 @@ impl<T: Item> Bags<T> {
         }
         bucket.items.push(item);
         bucket.owners.push(place as u8);
+        prefetch_after(&bucket.items);
     }
 
     pub fn group_count(&self) -> usize {
@@ -164,6 +165,19 @@ impl<T: Item> Bucket<T> {
         }
         next
     }
+}
+
+/// Asks for the cache line that later pushes will fill. Too many lists grow at once for the hardware to guess it.
+#[inline]
+fn prefetch_after<T>(items: &[T]) {
+    let next_line = items.as_ptr_range().end.cast::<i8>().wrapping_add(64);
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch reads nothing and cannot fault, whatever the address.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch(next_line, std::arch::x86_64::_MM_HINT_T1);
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = next_line;
 }
 
 /// Moves the items of `group` down to `kept`, one for each key. Returns where they end.

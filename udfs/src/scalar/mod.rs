@@ -23,7 +23,7 @@ pub(crate) fn functions() -> Vec<ScalarUDF> {
 }
 
 #[derive(Debug)]
-struct Scalar {
+pub(crate) struct Scalar {
     usage: Usage,
     signature: Signature,
     returns: fn(&[DataType]) -> DataType,
@@ -31,7 +31,11 @@ struct Scalar {
 }
 
 impl Scalar {
-    fn new(usage: Usage, returns: fn(&[DataType]) -> DataType, compute: fn(&[ArrayRef]) -> Result<ArrayRef>) -> Self {
+    pub fn new(
+        usage: Usage,
+        returns: fn(&[DataType]) -> DataType,
+        compute: fn(&[ArrayRef]) -> Result<ArrayRef>,
+    ) -> Self {
         Self { usage, signature: Signature::user_defined(Volatility::Immutable), returns, compute }
     }
 }

@@ -86,14 +86,44 @@ async fn sorted_input_is_emitted_in_pieces() {
     assert_eq!(counters(&session, "ordering_mode").await, ["Sorted"]);
 }
 
-#[tokio::test]
-async fn memory_is_counted_so_a_limit_spills() {
+fn short_of_memory() -> SessionContext {
     let runtime = RuntimeEnvBuilder::new().with_memory_pool(Arc::new(FairSpillPool::new(1 << 20))).build_arc().unwrap();
     let config = split(1).with_batch_size(50).with_sort_spill_reservation_bytes(0);
     let limited = with_rows(SessionContext::new_with_config_rt(config, runtime), 1);
     cellstat_udfs::register(&limited);
+    limited
+}
+
+#[tokio::test]
+async fn memory_is_counted_so_a_limit_spills() {
+    let limited = short_of_memory();
     assert_eq!(answers(&limited).await, in_one_piece().await);
     assert!(counters(&limited, "spill_count").await.iter().any(|count| count != "0"));
+}
+
+#[tokio::test]
+async fn a_text_group_is_found_by_its_digest_and_keeps_its_text() {
+    let by = |group: &str| {
+        let rows = format!("(SELECT {group} AS g, k, name, w, t FROM rows) rows");
+        ALL.replace("FROM rows", &format!("FROM {rows}"))
+    };
+    let text = "CASE g WHEN 1 THEN NULL WHEN 2 THEN '' ELSE repeat('é', g % 20) || g END";
+    let as_type = |name: &str| by(&format!("arrow_cast({text}, '{name}')"));
+    let sorted = async |session: &SessionContext, sql: &str| {
+        let mut rows = query(session, sql).await.unwrap();
+        rows.sort();
+        rows
+    };
+    let expected = sorted(&with_rows(session(split(1)), 1), &as_type("Utf8")).await;
+    assert!(expected.len() > 690 && expected[0][0].is_empty());
+
+    let skipping = split(2).set_str("datafusion.execution.skip_partial_aggregation_probe_rows_threshold", "1");
+    let skipping = skipping.set_str("datafusion.execution.skip_partial_aggregation_probe_ratio_threshold", "0.1");
+    for session in [with_rows(session(split(3)), 3), with_rows(session(skipping), 2), short_of_memory()] {
+        let plan = query(&session, &format!("EXPLAIN {}", as_type("Utf8View"))).await.unwrap();
+        assert!(plan.concat().concat().contains("cellstat_group_digest"));
+        assert_eq!(sorted(&session, &as_type("Utf8View")).await, expected);
+    }
 }
 
 #[tokio::test]
