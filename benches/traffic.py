@@ -76,7 +76,7 @@ def awkward(args: argparse.Namespace, targets: Targets) -> None:
 def nightly(args: argparse.Namespace, targets: Targets) -> None:
     folder = lake.project(args.work, lake.Shape(days=args.year))
     newest = [max((folder / "lake" / source).glob("date=*")) for source in ("voice", "sms")]
-    hidden = [day.with_name("_" + day.name) for day in newest]
+    hidden = [day.with_name("." + day.name) for day in newest]
     result = folder / "out/tower_covariates.csv"
     full = rebuild(args, folder)
     expected = result.read_bytes()

@@ -5,6 +5,7 @@ mod interrupt;
 mod memory;
 mod reader;
 mod session;
+mod text_groups;
 mod watch;
 
 use std::sync::Arc;

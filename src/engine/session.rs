@@ -11,6 +11,7 @@ use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::prelude::{SessionConfig, SessionContext};
 
+use super::text_groups::GroupTexts;
 use super::watch::{Watch, WatchScans};
 use crate::storage::{Scratch, Stores};
 
@@ -60,7 +61,11 @@ pub fn without_tables(template: &SessionState) -> SessionStateBuilder {
 
 /// A session that runs in this process.
 pub fn watched(template: &SessionState, watch: &Arc<Watch>) -> SessionContext {
-    without_tables(template).with_physical_optimizer_rule(Arc::new(WatchScans(watch.clone()))).build().into()
+    without_tables(template)
+        .with_physical_optimizer_rule(Arc::new(GroupTexts))
+        .with_physical_optimizer_rule(Arc::new(WatchScans(watch.clone())))
+        .build()
+        .into()
 }
 
 /// Each job brings its own settings, and has its calendar inside its plan.

@@ -6,7 +6,7 @@ use datafusion::arrow::array::{Array, ArrayRef, AsArray, StringViewArray};
 use datafusion::arrow::buffer::ScalarBuffer;
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, Float64Type, Int64Type, TimeUnit, UInt64Type};
-use datafusion::common::{Result, exec_err, plan_err};
+use datafusion::common::{DataFusionError, Result, exec_datafusion_err, plan_err};
 use datafusion::logical_expr::Documentation;
 
 #[derive(Clone, Copy, Debug)]
@@ -77,12 +77,7 @@ impl Usage {
 /// The same in every process of a cluster, which all run one version.
 #[inline]
 pub(crate) fn fingerprint(text: &str) -> u64 {
-    seeded_fingerprint(text, 0)
-}
-
-#[inline]
-pub(crate) fn seeded_fingerprint(text: &str, seed: u64) -> u64 {
-    let mut hasher = std::hash::BuildHasher::build_hasher(&foldhash::quality::FixedState::with_seed(seed));
+    let mut hasher = std::hash::BuildHasher::build_hasher(&foldhash::quality::FixedState::with_seed(0));
     hasher.write(text.as_bytes());
     // Texts of different lengths can fold to the same words, so the length goes in separately.
     hasher.write_usize(text.len());
@@ -115,10 +110,15 @@ pub(crate) fn weights(column: Option<&ArrayRef>) -> impl Fn(usize) -> f64 + '_ {
 }
 
 /// Whether a position is finite. A latitude beyond the poles is an error.
-#[inline]
+#[inline(always)]
 pub(crate) fn is_position(lon: f64, lat: f64) -> Result<bool> {
     if lat.is_finite() && lat.abs() > 90.0 {
-        return exec_err!("a latitude lies outside -90 to 90; give degrees, with the longitude first");
+        return Err(beyond_the_poles());
     }
     Ok(lon.is_finite() && lat.is_finite())
+}
+
+#[cold]
+fn beyond_the_poles() -> DataFusionError {
+    exec_datafusion_err!("a latitude lies outside -90 to 90; give degrees, with the longitude first")
 }

@@ -17,11 +17,12 @@ mod clock;
 mod measures;
 mod most_used;
 #[doc(hidden)]
+pub mod prefetch;
+#[doc(hidden)]
 pub mod profile;
 #[doc(hidden)]
 pub mod rollup;
 mod scalar;
-mod text_groups;
 
 use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 use datafusion::prelude::SessionContext;
@@ -45,12 +46,11 @@ pub fn register_with(session: &SessionContext, calendar: &Calendar) {
         session.register_udaf(function);
     }
     carried::install(session);
-    session.add_optimizer_rule(std::sync::Arc::new(text_groups::GroupByDigest));
 }
 
 /// Every scalar function, for a registry that is not a session.
 pub fn scalar_functions() -> Vec<ScalarUDF> {
-    [scalar::functions(), cleaning::functions(), vec![text_groups::scalar_function()]].concat()
+    [scalar::functions(), cleaning::functions()].concat()
 }
 
 /// Every aggregate function, for a registry that is not a session.
@@ -59,6 +59,5 @@ pub fn aggregate_functions() -> Vec<AggregateUDF> {
 }
 
 fn aggregates(calendar: &Calendar) -> Vec<AggregateUDF> {
-    [aggregate::functions(calendar), profile::functions(), rollup::functions(), vec![text_groups::aggregate_function()]]
-        .concat()
+    [aggregate::functions(calendar), profile::functions(), rollup::functions()].concat()
 }

@@ -161,3 +161,33 @@ fn completions_know_the_commands_and_their_flags() {
     }
     project.fails(&["completions", "dos"], 2, &["bash"]);
 }
+
+/// `Utf8` keys take DataFusion's own path, and `Utf8View` keys ours.
+#[test]
+fn grouping_by_text_is_the_same_on_both_paths_and_short_of_memory() {
+    let project = Project::new();
+    let rows =
+        "SELECT CASE n % 4999 WHEN 0 THEN NULL WHEN 1 THEN '' ELSE repeat('é', n % 4999 % 20) || n % 4999 END AS g,
+        n % 7 AS k, n AS padding FROM generate_series(1, 60000) AS t (n)";
+    project.succeeds(&["sql", "-c", rows, "--output", "a.parquet"]);
+    std::fs::create_dir(project.path("rows")).unwrap();
+    for copy in ["rows/a.parquet", "rows/b.parquet"] {
+        std::fs::copy(project.path("a.parquet"), project.path(copy)).unwrap();
+    }
+    let run = |explain: &str, text: &str, limit: &str| {
+        let query = format!(
+            "{explain} SELECT g, entropy(k) FILTER (WHERE k > 1), isolation(padding), count(*), sum(k)
+            FROM (SELECT arrow_cast(g, '{text}') AS g, k, padding FROM 'rows/') GROUP BY g"
+        );
+        let flags = ["sql", "--threads", "2", "--memory-limit", limit, "--format", "csv", "-c", &query];
+        let mut lines: Vec<_> = project.succeeds(&flags).stdout.lines().map(str::to_owned).collect();
+        lines.sort();
+        lines
+    };
+    let is_ours = |text| run("EXPLAIN", text, "1GB").concat().contains("TextGroupsExec");
+    assert!(is_ours("Utf8View") && !is_ours("Utf8"));
+    let expected = run("", "Utf8", "1GB");
+    assert_eq!(expected.len(), 1 + 4999);
+    assert_eq!(run("", "Utf8View", "1GB"), expected);
+    assert_eq!(run("", "Utf8View", "12MB"), expected);
+}

@@ -1,6 +1,6 @@
 //! The items of every group.
 //!
-//! A list or hash table per group would miss the cache on every row. Instead 256 neighbouring groups
+//! A list or hash table per group would miss the cache on every row. Instead neighbouring groups
 //! append to one bucket, which is sorted and merged, within the cache, only when it is full.
 
 use std::ops::Range;
@@ -8,8 +8,10 @@ use std::ops::Range;
 use datafusion::logical_expr::EmitTo;
 
 use super::Item;
+use crate::prefetch::prefetch;
 
-const GROUPS_PER_BUCKET: usize = 256;
+/// With fewer, the buckets of half a million groups take more pages than the processor keeps addresses of.
+const GROUPS_PER_BUCKET: usize = 1024;
 
 /// A smaller bucket grows without being merged first.
 const WORTH_MERGING: usize = 1024;
@@ -41,8 +43,15 @@ impl<T: Item> Bags<T> {
             self.capacity += bucket.make_room();
         }
         bucket.items.push(item);
-        bucket.owners.push(place as u8);
-        prefetch_after(&bucket.items);
+        bucket.owners.push((place % GROUPS_PER_BUCKET) as u16);
+    }
+
+    /// Readies a later push. Too many lists grow at once for the hardware to guess where.
+    #[inline]
+    pub fn expect(&self, group: usize) {
+        let bucket = &self.buckets[(self.emitted + group) / GROUPS_PER_BUCKET];
+        prefetch(bucket.items.as_ptr_range().end.wrapping_add(1).wrapping_byte_sub(1));
+        prefetch(bucket.owners.as_ptr_range().end);
     }
 
     pub fn group_count(&self) -> usize {
@@ -54,7 +63,7 @@ impl<T: Item> Bags<T> {
     }
 
     pub fn size(&self) -> usize {
-        self.capacity * (size_of::<T>() + 1) + self.buckets.capacity() * size_of::<Bucket<T>>()
+        self.capacity * (size_of::<T>() + size_of::<u16>()) + self.buckets.capacity() * size_of::<Bucket<T>>()
     }
 
     pub fn emit(&mut self, which: EmitTo) -> Groups<'_, T> {
@@ -113,7 +122,7 @@ impl<T: Item> Groups<'_, T> {
 struct Bucket<T> {
     items: Vec<T>,
     /// Each item's group within the bucket.
-    owners: Vec<u8>,
+    owners: Vec<u16>,
 }
 
 impl<T: Item> Bucket<T> {
@@ -143,7 +152,7 @@ impl<T: Item> Bucket<T> {
         for (owner, end) in ends.iter_mut().enumerate() {
             kept = if T::MERGES { merge(&mut self.items, start..*end, kept, &mut slots) } else { *end };
             start = std::mem::replace(end, kept);
-            self.owners.resize(kept, owner as u8);
+            self.owners.resize(kept, owner as u16);
         }
         self.items.truncate(kept);
         ends
@@ -165,19 +174,6 @@ impl<T: Item> Bucket<T> {
         }
         next
     }
-}
-
-/// Asks for the cache line that later pushes will fill. Too many lists grow at once for the hardware to guess it.
-#[inline]
-fn prefetch_after<T>(items: &[T]) {
-    let next_line = items.as_ptr_range().end.cast::<i8>().wrapping_add(64);
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch reads nothing and cannot fault, whatever the address.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch(next_line, std::arch::x86_64::_MM_HINT_T1);
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = next_line;
 }
 
 /// Moves the items of `group` down to `kept`, one for each key. Returns where they end.

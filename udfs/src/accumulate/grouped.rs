@@ -11,6 +11,9 @@ use super::bags::Bags;
 use super::{Measure, Rows};
 use crate::carried::is_carried;
 
+/// Rows between a prefetch and its use.
+const LOOK_AHEAD: usize = 24;
+
 pub(crate) fn accumulator<M: Measure>(measure: M) -> Result<Box<dyn GroupsAccumulator>> {
     Ok(Box::new(Grouped { measure: Mutex::new(measure), bags: Bags::new(), has_exported: false }))
 }
@@ -57,7 +60,10 @@ impl<M: Measure> GroupsAccumulator for Grouped<M> {
         group_count: usize,
     ) -> Result<()> {
         self.bags.resize(group_count);
-        read(&mut *lock(&self.measure), arguments, filter, |row, item| self.bags.push(groups[row], item))
+        read(&mut *lock(&self.measure), arguments, filter, |row, item| {
+            self.bags.expect(groups[(row + LOOK_AHEAD).min(groups.len() - 1)]);
+            self.bags.push(groups[row], item);
+        })
     }
 
     fn merge_batch(&mut self, states: &[ArrayRef], groups: &[usize], group_count: usize) -> Result<()> {

@@ -20,7 +20,11 @@ pub fn is_missing(text: &str) -> bool {
 #[inline]
 pub fn clean_identifier(text: &str) -> Option<&str> {
     let bytes = text.as_bytes();
-    let bare = bytes.first()?.is_ascii_alphanumeric() && bytes.last()?.is_ascii_alphanumeric();
+    // One range rather than digits and letters, between which a hash would keep the processor guessing.
+    let bare = (b'0'..=b'z').contains(bytes.first()?) && (b'0'..=b'z').contains(bytes.last()?);
+    if bare && bytes.len() > "NULL".len() && !bytes.ends_with(b"0") {
+        return Some(text);
+    }
     let text = if bare { text } else { text.trim_matches(|c: char| c.is_whitespace() || c == '"') };
     if is_missing(text) {
         return None;

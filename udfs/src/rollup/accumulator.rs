@@ -10,7 +10,6 @@ use datafusion::common::{Result, ScalarValue, exec_datafusion_err, exec_err};
 use datafusion::logical_expr::Accumulator;
 
 use super::counts::{Counts, MINUTES, cell, grown};
-use super::pairs::Pairs;
 use super::rows::Rows;
 use super::towers::ViewCache;
 use super::{OTHER_KIND, Rollup, Settings, Side, Verdict};
@@ -18,8 +17,6 @@ use super::{OTHER_KIND, Rollup, Settings, Side, Verdict};
 const MICROS_PER_MINUTE: i64 = 60_000_000;
 /// File numbers index an array.
 const MAX_FILES: u32 = 1 << 24;
-/// The most that the byte matrices of pairs take together.
-const MATRIX_BYTES: usize = 64 << 20;
 
 pub(super) struct RollupAccumulator {
     settings: Settings,
@@ -95,6 +92,7 @@ impl RollupAccumulator {
 
         let faulty = self.rows.blank_faulty(rows.clone(), self.settings.needs_tower, tally);
         let part = self.rows.part(rows.clone());
+        // Adding each row once and then each tower twice pays when rows outnumber towers.
         let total = if rows.len() < count {
             part.credit(run.side, by_day);
             part.credit(run.side, by_slot)
@@ -109,10 +107,6 @@ impl RollupAccumulator {
             total
         };
         if run.side != Side::Receiver as u8 {
-            if rows.len() >= count {
-                let taken: usize = pairs.iter().map(Pairs::matrix_bytes).sum();
-                pairs[stretch].widen(count, MATRIX_BYTES - taken, bytes);
-            }
             pairs[stretch].add(part.pairs(), count, bytes);
         }
         let used = (rows.len() - faulty) as f64;

@@ -1,7 +1,7 @@
 //! The running sums of a rollup, laid out for adding into.
 
 use super::packed::{Rollup, Series};
-use super::pairs::Pairs;
+use super::pairs::{PairRows, Pairs};
 use super::towers::TowerNumbers;
 
 /// Calls, texts and other rows, on days 0 to 31.
@@ -67,15 +67,18 @@ impl Counts {
             let slots = grown(&mut self.slots[cell(series.kind, series.day)], MINUTES, bytes);
             add(grown(slots.get_mut(series.key as usize)?, count, bytes), series, tower)?;
         }
+        let (mut senders, mut receivers, mut events) = (Vec::new(), Vec::new(), Vec::new());
         for series in &rollup.pairs {
-            let (sender, mut known) = (tower(series.key)?, true);
-            let rows = series.entries().map_while(|(receiver, [events])| {
-                let receiver = tower(receiver);
-                known = receiver.is_some();
-                Some((sender, receiver?, events))
-            });
+            receivers.clear();
+            events.clear();
+            for (receiver, [amount]) in series.entries() {
+                receivers.push(tower(receiver)?);
+                events.push(amount);
+            }
+            senders.clear();
+            senders.resize(events.len(), tower(series.key)?);
+            let rows = PairRows { senders: &senders, receivers: &receivers, events: &events };
             self.pairs[cell(series.kind, series.day)].add(rows, count, bytes);
-            known.then_some(())?;
         }
         for series in &rollup.minutes {
             add(grown(&mut self.minutes[cell(series.kind, series.day)], MINUTES, bytes), series, Some)?;
@@ -99,9 +102,9 @@ impl Counts {
         });
         let mut pairs = Vec::new();
         for (kind, day, matrix) in cells(self.pairs) {
-            matrix.drain(|sender, dense, beyond| {
-                let entries = (0..).zip(dense.iter().copied()).chain(beyond.iter().copied());
-                pairs.extend(Series::pack(kind, day, sender, entries.map(|(receiver, events)| (receiver, [events]))));
+            matrix.drain(|rows| {
+                let entries = rows.receivers.iter().zip(rows.events).map(|(&receiver, &events)| (receiver, [events]));
+                pairs.extend(Series::pack(kind, day, rows.senders[0], entries));
             });
         }
         Rollup {

@@ -36,11 +36,11 @@ impl<const N: usize> Series<N> {
     /// Leaves out entries that are all zero; `None` when that leaves nothing.
     pub(super) fn pack(kind: u8, day: u8, key: u32, entries: impl Iterator<Item = (u32, [f64; N])>) -> Option<Self> {
         let (mut packed, mut previous) = (Vec::new(), 0);
-        entries.filter(|(_, amounts)| amounts.iter().any(|&amount| amount != 0.0)).for_each(|(index, amounts)| {
+        for (index, amounts) in entries.filter(|(_, amounts)| amounts.iter().any(|&amount| amount != 0.0)) {
             put(&mut packed, u64::from(index - previous));
             previous = index;
             amounts.into_iter().for_each(|amount| put_amount(&mut packed, amount));
-        });
+        }
         (!packed.is_empty()).then_some(Self { kind, day, key, packed })
     }
 

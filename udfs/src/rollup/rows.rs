@@ -7,6 +7,7 @@ use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, Float64Type, Int32Type};
 use datafusion::common::Result;
 
+use super::pairs::PairRows;
 use super::{Side, Verdict};
 
 /// Kept between batches for its allocations.
@@ -100,11 +101,9 @@ impl Part<'_> {
         total + pending[0]
     }
 
-    /// Sender, receiver and events.
     #[inline]
-    pub fn pairs(&self) -> impl Iterator<Item = (u32, u32, f64)> {
-        let rows = self.towers.iter().zip(self.others).zip(self.events);
-        rows.map(|((&sender, &receiver), &events)| (sender, receiver, events))
+    pub fn pairs(&self) -> PairRows<'_> {
+        PairRows { senders: self.towers, receivers: self.others, events: self.events }
     }
 }
 

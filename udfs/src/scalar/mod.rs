@@ -23,7 +23,7 @@ pub(crate) fn functions() -> Vec<ScalarUDF> {
 }
 
 #[derive(Debug)]
-pub(crate) struct Scalar {
+struct Scalar {
     usage: Usage,
     signature: Signature,
     returns: fn(&[DataType]) -> DataType,
@@ -31,11 +31,7 @@ pub(crate) struct Scalar {
 }
 
 impl Scalar {
-    pub fn new(
-        usage: Usage,
-        returns: fn(&[DataType]) -> DataType,
-        compute: fn(&[ArrayRef]) -> Result<ArrayRef>,
-    ) -> Self {
+    fn new(usage: Usage, returns: fn(&[DataType]) -> DataType, compute: fn(&[ArrayRef]) -> Result<ArrayRef>) -> Self {
         Self { usage, signature: Signature::user_defined(Volatility::Immutable), returns, compute }
     }
 }

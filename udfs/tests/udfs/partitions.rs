@@ -24,7 +24,7 @@ fn rows() -> RecordBatch {
     let mut draw = |most: i32| -> Vec<Option<i32>> {
         (0..ROWS).map(|_| random.random_bool(0.97).then(|| random.random_range(0..most))).collect()
     };
-    let groups = draw(900).into_iter().map(|group| (group.unwrap_or(0) - 200).max(0));
+    let groups = draw(3200).into_iter().map(|group| (group.unwrap_or(0) - 600).max(0));
     let names = draw(9).into_iter().map(|key| key.map(|key| format!("608-01-1021-4487{key}")));
     let columns: [(&str, ArrayRef); 5] = [
         ("g", Arc::new(Int32Array::from_iter_values(groups))),
@@ -86,44 +86,14 @@ async fn sorted_input_is_emitted_in_pieces() {
     assert_eq!(counters(&session, "ordering_mode").await, ["Sorted"]);
 }
 
-fn short_of_memory() -> SessionContext {
+#[tokio::test]
+async fn memory_is_counted_so_a_limit_spills() {
     let runtime = RuntimeEnvBuilder::new().with_memory_pool(Arc::new(FairSpillPool::new(1 << 20))).build_arc().unwrap();
     let config = split(1).with_batch_size(50).with_sort_spill_reservation_bytes(0);
     let limited = with_rows(SessionContext::new_with_config_rt(config, runtime), 1);
     cellstat_udfs::register(&limited);
-    limited
-}
-
-#[tokio::test]
-async fn memory_is_counted_so_a_limit_spills() {
-    let limited = short_of_memory();
     assert_eq!(answers(&limited).await, in_one_piece().await);
     assert!(counters(&limited, "spill_count").await.iter().any(|count| count != "0"));
-}
-
-#[tokio::test]
-async fn a_text_group_is_found_by_its_digest_and_keeps_its_text() {
-    let by = |group: &str| {
-        let rows = format!("(SELECT {group} AS g, k, name, w, t FROM rows) rows");
-        ALL.replace("FROM rows", &format!("FROM {rows}"))
-    };
-    let text = "CASE g WHEN 1 THEN NULL WHEN 2 THEN '' ELSE repeat('é', g % 20) || g END";
-    let as_type = |name: &str| by(&format!("arrow_cast({text}, '{name}')"));
-    let sorted = async |session: &SessionContext, sql: &str| {
-        let mut rows = query(session, sql).await.unwrap();
-        rows.sort();
-        rows
-    };
-    let expected = sorted(&with_rows(session(split(1)), 1), &as_type("Utf8")).await;
-    assert!(expected.len() > 690 && expected[0][0].is_empty());
-
-    let skipping = split(2).set_str("datafusion.execution.skip_partial_aggregation_probe_rows_threshold", "1");
-    let skipping = skipping.set_str("datafusion.execution.skip_partial_aggregation_probe_ratio_threshold", "0.1");
-    for session in [with_rows(session(split(3)), 3), with_rows(session(skipping), 2), short_of_memory()] {
-        let plan = query(&session, &format!("EXPLAIN {}", as_type("Utf8View"))).await.unwrap();
-        assert!(plan.concat().concat().contains("cellstat_group_digest"));
-        assert_eq!(sorted(&session, &as_type("Utf8View")).await, expected);
-    }
 }
 
 #[tokio::test]
@@ -136,7 +106,7 @@ async fn plain_sql_agrees() {
         homes AS (SELECT g, first_value(name ORDER BY n DESC, latest DESC, name) AS home FROM nights GROUP BY g),
         ours AS (SELECT g, entropy(k, w) AS bits, isolation(k, w) AS keys, home_location(name, t) AS home
             FROM rows GROUP BY g)
-        SELECT count(*) > 690, bool_and(abs(ours.bits - plain.bits) < 1e-12), bool_and(ours.keys = plain.keys),
+        SELECT count(*) > 2100, bool_and(abs(ours.bits - plain.bits) < 1e-12), bool_and(ours.keys = plain.keys),
             bool_and(ours.home IS NOT DISTINCT FROM homes.home)
         FROM ours JOIN plain ON ours.g = plain.g LEFT JOIN homes ON ours.g = homes.g";
     assert_eq!(query(&session, sql).await.unwrap(), [["true"; 4]]);
