@@ -11,6 +11,7 @@ mod job;
 mod planner;
 mod scheduler;
 mod server;
+mod slots;
 mod status;
 mod task;
 

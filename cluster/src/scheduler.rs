@@ -24,6 +24,7 @@ use futures::future::BoxFuture;
 
 use crate::address::{LARGEST_MESSAGE, SILENCE, vigilant};
 use crate::server::{Setup, listen, stop_signal};
+use crate::slots::CountedSlots;
 use crate::status::{Member, Progress, Status, VERSION};
 
 /// A job whose client has not asked after it for this long is cancelled.
@@ -45,9 +46,10 @@ async fn serve(address: SocketAddr, setup: Setup) -> Result<()> {
     let listener = listen(address, "--port")?;
     listener.set_nonblocking(true)?;
     let address = listener.local_addr()?;
-    let config = Arc::new(config(address, setup));
+    let slots = Arc::new(CountedSlots::default());
+    let config = Arc::new(config(address, setup, slots.clone()));
     let cluster = BallistaCluster::new_from_config(&config).await?;
-    let members = cluster.cluster_state();
+    let members = slots.members.get_or_init(|| cluster.cluster_state()).clone();
     let ballista = create_scheduler(cluster, config).await?;
     let grpc = SchedulerGrpcServer::new(ballista.clone())
         .max_decoding_message_size(LARGEST_MESSAGE as usize)
@@ -67,11 +69,11 @@ async fn serve(address: SocketAddr, setup: Setup) -> Result<()> {
     }
 }
 
-fn config(address: SocketAddr, setup: Setup) -> SchedulerConfig {
+fn config(address: SocketAddr, setup: Setup, slots: Arc<CountedSlots>) -> SchedulerConfig {
     let settings = setup.settings();
     SchedulerConfig {
         bind_port: address.port(),
-        task_distribution: TaskDistributionPolicy::RoundRobin,
+        task_distribution: TaskDistributionPolicy::Custom(slots),
         executor_timeout_seconds: SILENCE.as_secs(),
         expire_dead_executor_interval_seconds: 1,
         no_executors_grace_period_seconds: SILENCE.as_secs(),

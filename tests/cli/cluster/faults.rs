@@ -40,6 +40,8 @@ fn shuffle_files_that_die_with_their_executor_are_made_again() {
     let mut client = cluster.occupy(&site, &sql);
     slow.signal(libc::SIGSTOP);
     victim.says(": scanned");
+    // Once the scheduler knows of the victim's files, it starts the second stage and has to roll it back.
+    std::thread::sleep(Duration::from_secs(1));
     victim.signal(libc::SIGKILL);
     slow.signal(libc::SIGCONT);
     assert_same(&csv_rows(&succeeded(client.wait()).stdout), &answer(&site, &sql));

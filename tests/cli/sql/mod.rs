@@ -167,8 +167,8 @@ fn completions_know_the_commands_and_their_flags() {
 fn grouping_by_text_is_the_same_on_both_paths_and_short_of_memory() {
     let project = Project::new();
     let rows =
-        "SELECT CASE n % 4999 WHEN 0 THEN NULL WHEN 1 THEN '' ELSE repeat('é', n % 4999 % 20) || n % 4999 END AS g,
-        n % 7 AS k, n AS padding FROM generate_series(1, 60000) AS t (n)";
+        "SELECT CASE n % 4999 WHEN 0 THEN NULL WHEN 1 THEN ''
+        ELSE repeat('é', n % 4999 % 20) || (n % 4999) END AS g, n % 7 AS k, n AS padding FROM generate_series(1, 60000) AS t (n)";
     project.succeeds(&["sql", "-c", rows, "--output", "a.parquet"]);
     std::fs::create_dir(project.path("rows")).unwrap();
     for copy in ["rows/a.parquet", "rows/b.parquet"] {

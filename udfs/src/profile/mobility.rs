@@ -3,11 +3,19 @@
 use super::facts::{Fact, Facts, Measures};
 use crate::measures::{EARTH_KM, Position, entropy, gyration};
 
+/// Collects in one allocation, where `collect` would grow a filtered list step by step.
+#[inline]
+pub(super) fn gathered<T>(values: impl Iterator<Item = T>) -> Vec<T> {
+    let mut list = Vec::with_capacity(values.size_hint().1.unwrap_or(0));
+    values.for_each(|value| list.push(value));
+    list
+}
+
 /// How often each distinct value occurs, in the order of the values.
 pub(super) fn tally<T: Ord + Copy>(values: impl Iterator<Item = T>) -> Vec<(T, usize)> {
-    let mut values: Vec<T> = values.collect();
+    let mut values = gathered(values);
     values.sort_unstable();
-    values.chunk_by(PartialEq::eq).map(|run| (run[0], run.len())).collect()
+    gathered(values.chunk_by(PartialEq::eq).map(|run| (run[0], run.len())))
 }
 
 /// The measures of [`Fact::Resident`], from the origin and destination of each trip and from the stops.

@@ -47,9 +47,16 @@ pub(super) struct Gazetteer {
     list: Vec<Place>,
     meanings: Vec<Vec<(i32, u32)>>,
     spellings: IdIndex,
-    remembered: HashMap<u64, Option<usize>>,
+    remembered: HashMap<u64, Meaning>,
     boxes: RTree<GeomWithData<Rectangle<[f64; 2]>, u32>>,
     shapes: Vec<IntervalTreeMultiPolygon<f64>>,
+}
+
+#[derive(Clone, Copy)]
+enum Meaning {
+    Always(u32),
+    /// A cell that moved, by its index in `meanings`.
+    ByDay(u32),
 }
 
 impl Gazetteer {
@@ -81,12 +88,18 @@ impl Gazetteer {
             self.remembered.clear();
         }
         let key = fingerprint(id);
-        let found = *self.remembered.entry(key).or_insert_with(|| self.spellings.find(id));
-        let meaning = found.and_then(|found| match self.meanings[found].as_slice() {
-            [only] => Some(only),
-            periods => periods.iter().rfind(|period| i64::from(period.0) <= clock::day(time)).or(periods.first()),
+        let unlisted = (key as u32 | UNLISTED).min(NOWHERE - 1);
+        let meaning = self.remembered.entry(key).or_insert_with(|| match self.spellings.find(id) {
+            Some(found) if self.meanings[found].len() > 1 => Meaning::ByDay(found as u32),
+            found => Meaning::Always(found.and_then(|found| self.meanings[found].first()).map_or(unlisted, |it| it.1)),
         });
-        meaning.map_or((key as u32 | UNLISTED).min(NOWHERE - 1), |meaning| meaning.1)
+        match *meaning {
+            Meaning::Always(code) => code,
+            Meaning::ByDay(found) => {
+                let periods = &self.meanings[found as usize];
+                periods.iter().rfind(|period| i64::from(period.0) <= clock::day(time)).unwrap_or(&periods[0]).1
+            }
+        }
     }
 
     pub fn get(&self, code: u32) -> Option<&Place> {

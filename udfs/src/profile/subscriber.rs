@@ -10,7 +10,7 @@ use datafusion::logical_expr::GroupsAccumulator;
 
 use super::event::{self, Event, Kind};
 use super::facts::{Fact, Facts, SetAside, Sides};
-use super::mobility::{self, tally};
+use super::mobility::{self, gathered, tally};
 use super::places::Gazetteer;
 use super::{Bounds, Settings, indicators};
 use crate::accumulate::{Aggregate, Call, Groups, Measure, Rows, accumulator};
@@ -116,7 +116,7 @@ impl Subscribers {
     }
 
     fn add_mobility(&self, events: &[Event], home: Option<u32>, facts: &mut Facts) {
-        let mut stops: Vec<u32> = events.iter().filter(|event| event.has_tower()).map(|event| event.tower).collect();
+        let mut stops = gathered(events.iter().filter(|event| event.has_tower()).map(|event| event.tower));
         stops.dedup();
         let trips = || stops.windows(2).map(|pair| (pair[0], pair[1]));
         mobility::add_flows(facts, trips().filter_map(|(from, to)| self.places.area(from).zip(self.places.area(to))));
@@ -144,7 +144,7 @@ impl Subscribers {
     /// `day_of` gives the day of each time that counts.
     fn most_used(&self, events: &[Event], day_of: impl Fn(i64) -> Option<i64>) -> Option<u32> {
         let counted = |event: &Event| Some(Use::new(event.tower, event.time(), Some(day_of(event.time())?)));
-        let mut uses: Vec<Use> = events.iter().filter(|event| event.has_tower()).filter_map(counted).collect();
+        let mut uses = gathered(events.iter().filter(|event| event.has_tower()).filter_map(counted));
         most_used(&mut uses, self.settings.home_by_nights, |a, b| self.places.order(a, b))
     }
 }

@@ -5,6 +5,7 @@ use crate::Span;
 use crate::clock::{HOUR, SECOND};
 use crate::measures::entropy;
 use crate::profile::event::{Event, Kind};
+use crate::profile::mobility::gathered;
 
 fn seconds_between(earlier: &Event, later: &Event) -> f64 {
     (later.time() - earlier.time()) as f64 / SECOND as f64
@@ -22,7 +23,7 @@ pub(super) struct Channel {
 
 impl Channel {
     pub fn of(kind: Kind, events: &[Event], contacts: &[&[Event]], night: Span) -> Option<Self> {
-        let events: Vec<&Event> = events.iter().filter(|event| event.is(kind)).collect();
+        let events = gathered(events.iter().filter(|event| event.is(kind)));
         (!events.is_empty()).then(|| Self {
             count: events.len() as f64,
             incoming: events.iter().filter(|event| event.is_in()).count() as f64,
@@ -49,7 +50,7 @@ impl Contacts {
             let events = || events.iter().filter(|event| event.is(kind));
             (events().count() as f64, events().filter(|event| event.is_out()).count() as f64)
         };
-        let counts: Vec<(f64, f64)> = contacts.iter().map(count).filter(|count| count.0 > 0.0).collect();
+        let counts = gathered(contacts.iter().map(count).filter(|count| count.0 > 0.0));
         let all = || counts.iter().map(|count| count.0);
         let total = all().sum();
         Some(Self {

@@ -7,6 +7,7 @@ use self::contacts::{Channel, Conversations, pareto_durations};
 use self::positions::Positions;
 use super::Settings;
 use super::event::{Event, Kind};
+use super::mobility::gathered;
 use super::places::Gazetteer;
 use crate::Span;
 use crate::clock::{DAY, MINUTE, day};
@@ -101,7 +102,7 @@ pub(super) fn measure(events: &[Event], settings: &Settings, places: &Gazetteer)
             weekend.is_none_or(|wanted| wanted == settings.calendar.is_weekend_day(day(event.time())))
                 && at_night.is_none_or(|wanted| wanted == is_nocturnal(night, event))
         };
-        let part = Part::of(&events.iter().filter(belongs).copied().collect::<Vec<_>>(), night, home, places);
+        let part = Part::of(&gathered(events.iter().filter(belongs).copied()), night, home, places);
         values.extend(OVERALL.iter().map(|column| column.2(&part)));
         for channel in [&part.calls, &part.texts] {
             values.extend(BY_CHANNEL.iter().map(|column| channel.as_ref().and_then(column.2)));
@@ -125,10 +126,10 @@ struct Part {
 
 impl Part {
     fn of(events: &[Event], night: Span, home: Option<u32>, places: &Gazetteer) -> Self {
-        let exchanges: Vec<Event> = events.iter().filter(|event| !event.is(Kind::Data)).copied().collect();
-        let mut by_contact: Vec<Event> = exchanges.iter().filter(|event| event.contact().is_some()).copied().collect();
+        let exchanges = gathered(events.iter().filter(|event| !event.is(Kind::Data)).copied());
+        let mut by_contact = gathered(exchanges.iter().filter(|event| event.contact().is_some()).copied());
         by_contact.sort_by_key(Event::contact);
-        let contacts: Vec<&[Event]> = by_contact.chunk_by(|a, b| a.contact() == b.contact()).collect();
+        let contacts = gathered(by_contact.chunk_by(|a, b| a.contact() == b.contact()));
         let days = exchanges.chunk_by(|a, b| day(a.time()) == day(b.time())).count();
         Self {
             active_days: (days > 0).then_some(days as f64),
@@ -158,7 +159,7 @@ struct Spread {
 
 impl Spread {
     fn of(values: impl Iterator<Item = f64>) -> Option<Self> {
-        let values: Vec<f64> = values.collect();
+        let values = gathered(values);
         let count = Some(values.len() as f64).filter(|&count| count > 0.0)?;
         let mean = values.iter().sum::<f64>() / count;
         Some(Self { mean, std: (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / count).sqrt() })
@@ -167,7 +168,7 @@ impl Spread {
 
 /// How many of the largest amounts make up 80% of their sum.
 fn pareto_count(amounts: impl Iterator<Item = f64>) -> f64 {
-    let mut amounts: Vec<f64> = amounts.collect();
+    let mut amounts = gathered(amounts);
     amounts.sort_unstable_by(|a, b| b.total_cmp(a));
     let mut missing = (amounts.iter().sum::<f64>() * 0.8).ceil();
     let needed = amounts.iter().take_while(|&amount| {

@@ -12,7 +12,7 @@ const EARTH_KM: f64 = 6371.0;
 
 /// Of equally frequent towers, the one that comes first.
 fn commonest(towers: &[u32]) -> Option<u32> {
-    if towers.len() <= 2 {
+    if towers.len() <= 2 || towers.iter().all(|&tower| tower == towers[0]) {
         return towers.first().copied();
     }
     let counts = tally(towers.iter().copied());
@@ -21,8 +21,9 @@ fn commonest(towers: &[u32]) -> Option<u32> {
 }
 
 fn binned<'a>(events: impl IntoIterator<Item = &'a Event>) -> Vec<u32> {
-    let (mut bins, mut current, mut towers) = (Vec::new(), None, Vec::new());
-    for event in events.into_iter().filter(|event| event.has_tower()) {
+    let events = events.into_iter();
+    let (mut bins, mut current, mut towers) = (Vec::with_capacity(events.size_hint().1.unwrap_or(0)), None, Vec::new());
+    for event in events.filter(|event| event.has_tower()) {
         let bin = Some(event.time().div_euclid(30 * MINUTE));
         if std::mem::replace(&mut current, bin) != bin {
             bins.extend(commonest(&towers));
