@@ -8,6 +8,8 @@
 //! # Ok::<(), cellstat_radio::Error>(())
 //! ```
 
+pub mod earth;
+
 use std::fmt;
 use std::str::FromStr;
 

@@ -1,10 +1,10 @@
 //! Distances and surfaces on the Earth, and a plane to draw a country on.
 
+use cellstat_radio::earth::{RADIUS_KM, arc, arc_of_chord};
 use geo::{Area, Coord, LineString, MapCoords, MultiPolygon, coord};
 
 const EQUATOR_KM: f64 = 6378.137;
 const ECCENTRICITY: f64 = 0.081_819_190_842_621_5;
-const MEAN_RADIUS_KM: f64 = 6371.0088;
 
 /// A straight edge this short, in degrees, stays straight to centimetres in any usual projection.
 pub(crate) const SHORT_DEGREES: f64 = 0.02;
@@ -48,12 +48,12 @@ pub(crate) fn distance(a: Spot, b: Spot) -> f64 {
 
 /// Great-circle kilometres between two [`upward`] vectors.
 pub(crate) fn arc_km(a: Spot, b: Spot) -> f64 {
-    2.0 * MEAN_RADIUS_KM * (distance(a, b) / 2.0).min(1.0).asin()
+    RADIUS_KM * arc_of_chord(distance(a, b))
 }
 
 /// Kilometres along a sphere of the Earth's mean radius.
 pub fn great_circle_km(a: Coord, b: Coord) -> f64 {
-    arc_km(upward(a), upward(b))
+    RADIUS_KM * arc(a.x_y(), b.x_y())
 }
 
 /// Square kilometres on the WGS 84 ellipsoid.

@@ -1,41 +1,30 @@
 //! `[[ingest]]`: an operator's text dumps, and the lake that they become.
 
-use std::collections::BTreeMap;
-
 use serde::{Deserialize, Serialize};
 
-use super::lake::{Code, Direction, Kind};
-use super::source::{Columns, DecimalMark, Delimiter, Encoding};
+use super::records::source_of_records;
+use super::source::{DecimalMark, Delimiter, Encoding};
 
-#[derive(Clone, Debug, Default, Deserialize, Serialize)]
-#[serde(deny_unknown_fields)]
-pub struct Ingest {
-    /// The dumps.
-    pub path: String,
-    /// The folder for the Parquet files.
-    pub lake: String,
-    #[serde(default)]
-    pub header: Header,
-    #[serde(default)]
-    pub columns: Columns,
-    /// Further columns to copy, as text.
-    #[serde(default)]
-    pub keep: Vec<String>,
-    pub filter: Option<String>,
-    pub kind: Option<Kind>,
-    pub direction: Option<Direction>,
-    #[serde(default)]
-    pub kinds: BTreeMap<Kind, Vec<Code>>,
-    #[serde(default)]
-    pub directions: BTreeMap<Direction, Vec<Code>>,
-    pub time_format: Option<String>,
-    #[serde(default)]
-    pub times_are_utc: bool,
-    pub encoding: Option<Encoding>,
-    pub delimiter: Option<Delimiter>,
-    pub decimal: Option<DecimalMark>,
-    /// The environment variable that holds the key for hashing subscribers.
-    pub hash_key_env: Option<String>,
+source_of_records! {
+    Ingest {
+        /// The dumps.
+        pub path: String,
+        /// The folder for the Parquet files.
+        pub lake: String,
+        #[serde(default)]
+        pub header: Header,
+    } {
+        /// Further columns to copy, as text.
+        #[serde(default)]
+        pub keep: Vec<String>,
+        #[serde(default)]
+        pub times_are_utc: bool,
+        pub encoding: Option<Encoding>,
+        pub delimiter: Option<Delimiter>,
+        pub decimal: Option<DecimalMark>,
+        /// The environment variable that holds the key for hashing subscribers.
+        pub hash_key_env: Option<String>,
+    }
 }
 
 #[derive(Clone, Debug, Deserialize, Serialize)]

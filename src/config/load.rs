@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::Config;
-use crate::error::{bail_usage, nearest};
+use crate::base::error::{bail_usage, nearest};
 
 const DEFAULT_FILE: &str = "cellstat.toml";
 
@@ -20,7 +20,7 @@ impl Config {
                 file.display()
             ),
         };
-        let text = crate::input::decode_text(&bytes);
+        let text = crate::base::text::decode_text(&bytes);
         let mut config: Self = match toml::from_str(&text) {
             Ok(config) => config,
             Err(error) => bail_usage!("{}", explain(file, &text, &error)),

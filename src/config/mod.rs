@@ -5,6 +5,8 @@ pub mod geography;
 pub mod ingest;
 pub mod lake;
 mod load;
+mod parts;
+pub mod records;
 pub mod release;
 pub mod source;
 pub mod subscribers;
@@ -15,7 +17,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::storage::Location;
+pub use self::parts::{GeographyConfig, LakeConfig, PeopleConfig, Workspace};
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
 #[serde(deny_unknown_fields, default)]
@@ -78,12 +80,5 @@ impl Default for Config {
             update: Default::default(),
             release: Default::default(),
         }
-    }
-}
-
-impl Config {
-    /// Resolves a path or URL as written in the configuration.
-    pub fn locate(&self, path: &str) -> anyhow::Result<Location> {
-        Location::resolve(&self.folder, path)
     }
 }

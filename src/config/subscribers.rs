@@ -7,9 +7,9 @@ use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use super::Config;
-use super::lake::Code;
+use super::records::Code;
 use super::source::TableSource;
-use crate::error::bail_usage;
+use crate::base::error::bail_usage;
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(deny_unknown_fields, default)]

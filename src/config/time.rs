@@ -19,7 +19,7 @@ impl TryFrom<String> for Zone {
     fn try_from(name: String) -> Result<Self, String> {
         name.parse().map(Self).map_err(|_| {
             let names = chrono_tz::TZ_VARIANTS.iter().map(|zone| zone.name());
-            let guess = crate::error::nearest(&name, names).unwrap_or("UTC");
+            let guess = crate::base::error::nearest(&name, names).unwrap_or("UTC");
             format!("`{name}` is no IANA time zone; did you mean `{guess}`?")
         })
     }
@@ -120,7 +120,7 @@ impl Calendar {
     pub fn checked(&self) -> anyhow::Result<cellstat_udfs::Calendar> {
         match cellstat_udfs::Calendar::new(&self.work, &self.early_peak, &self.late_peak, &self.night, &self.weekend) {
             Ok(calendar) => Ok(calendar),
-            Err(error) => crate::error::bail_usage!("in [calendar]: {error}"),
+            Err(error) => crate::base::error::bail_usage!("in [calendar]: {error}"),
         }
     }
 }
@@ -128,9 +128,11 @@ impl Calendar {
 impl Window {
     pub fn check(&self) -> anyhow::Result<()> {
         match (self.from, self.to, self.last) {
-            (Some(_), _, Some(_)) => crate::error::bail_usage!("[window] has both `from` and `last`; keep one"),
+            (Some(_), _, Some(_)) => crate::base::error::bail_usage!("[window] has both `from` and `last`; keep one"),
             (Some(from), Some(to), _) if from > to => {
-                crate::error::bail_usage!("[window] ends on {to}, before it starts on {from}; swap `from` and `to`")
+                crate::base::error::bail_usage!(
+                    "[window] ends on {to}, before it starts on {from}; swap `from` and `to`"
+                )
             }
             _ => Ok(()),
         }

@@ -6,9 +6,15 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 static ARRIVED: AtomicBool = AtomicBool::new(false);
+static WANTED: AtomicBool = AtomicBool::new(false);
+
+/// For the command line. A program that embeds the library keeps its own handlers, and cancels by dropping the future.
+pub fn cancel_on_signals() {
+    WANTED.store(true, Ordering::Relaxed);
+}
 
 /// Puts the earlier handlers back when dropped.
-pub struct Interrupts([(libc::c_int, libc::sigaction); 2]);
+pub struct Interrupts(Vec<(libc::c_int, libc::sigaction)>);
 
 extern "C" fn note(_signal: libc::c_int) {
     ARRIVED.store(true, Ordering::Relaxed);
@@ -20,7 +26,8 @@ impl Interrupts {
         static CURRENT: Mutex<Weak<Interrupts>> = Mutex::new(Weak::new());
         let mut current = CURRENT.lock().unwrap_or_else(PoisonError::into_inner);
         current.upgrade().unwrap_or_else(|| {
-            let caught = Arc::new(Self([libc::SIGINT, libc::SIGTERM].map(|signal| (signal, install(signal)))));
+            let signals = [libc::SIGINT, libc::SIGTERM].into_iter().filter(|_| WANTED.load(Ordering::Relaxed));
+            let caught = Arc::new(Self(signals.map(|signal| (signal, install(signal))).collect()));
             *current = Arc::downgrade(&caught);
             caught
         })

@@ -13,6 +13,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow, bail};
 use cellstat_cluster::{Address, Cluster, TaskWatch};
+use cellstat_udfs::Calendar;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::error::DataFusionError;
@@ -22,25 +23,21 @@ use futures::TryStreamExt;
 
 pub use self::files::{ParquetFiles, ScanFile};
 use self::interrupt::Interrupts;
+pub use self::interrupt::cancel_on_signals;
 pub use self::memory::{MemoryLimit, pool_bytes};
 pub use self::session::{server_setup, threads};
 use self::watch::Watch;
-use crate::config::Config;
+use crate::base::warnings::warning;
 use crate::storage::{Location, Scratch};
 
 const TICK: Duration = Duration::from_millis(100);
 const LOG_EVERY: Duration = Duration::from_secs(30);
 
-/// `--cluster` and `--memory-limit`.
-#[derive(Clone, Debug, Default, clap::Args)]
-#[group(id = "engine")]
+/// Where queries run, and with how much memory.
+#[derive(Clone, Debug, Default)]
 pub struct Options {
-    /// Read the lake on the cluster whose scheduler is at this address
-    #[arg(long, value_name = "df://HOST:PORT")]
-    cluster: Option<Address>,
-    /// Memory for this process's queries, such as 2GB; what does not fit spills to TMPDIR [default: the machine's]
-    #[arg(long, value_name = "SIZE")]
-    memory_limit: Option<MemoryLimit>,
+    pub cluster: Option<Address>,
+    pub memory_limit: Option<MemoryLimit>,
 }
 
 pub struct Engine {
@@ -54,7 +51,7 @@ pub struct Engine {
 }
 
 impl Engine {
-    pub async fn start(config: &Config, options: &Options) -> Result<Self> {
+    pub async fn start(calendar: &Calendar, options: &Options) -> Result<Self> {
         let spill = match Scratch::create(&std::env::temp_dir()) {
             Err(error) if options.memory_limit.is_some() => return Err(error.context("set TMPDIR to a usable folder")),
             // Most jobs never spill, and should run where nothing but the project can be written.
@@ -62,9 +59,8 @@ impl Engine {
         };
         let runtime = session::runtime(spill.as_ref())?.with_memory_pool(memory::pool(options.memory_limit));
         let settings = session::settings(pool_bytes(options.memory_limit));
-        let calendar = config.calendar.checked()?.with_zone(config.timezone.0);
         let watch = Arc::new(Watch::default());
-        let template = session::with_functions(settings, runtime.build_arc()?, &calendar);
+        let template = session::with_functions(settings, runtime.build_arc()?, calendar);
         let (lake, cluster) = match &options.cluster {
             None => (session::watched(&template, &watch), None),
             Some(address) => {
@@ -79,6 +75,11 @@ impl Engine {
     /// Any table whose scan plans to files or to batches in memory can be used in it.
     pub fn lake(&self) -> &SessionContext {
         &self.lake
+    }
+
+    /// Like [`Self::lake`], with no tables yet.
+    pub fn another_lake_session(&self) -> SessionContext {
+        session::without_tables(&self.lake.state()).build().into()
     }
 
     /// A new session in this process, with no tables, for small in-memory work.
@@ -116,7 +117,7 @@ impl Engine {
     /// Runs a query from [`Self::lake`], showing progress towards `rows` scanned rows; Ctrl-C cancels it.
     pub async fn collect(&self, query: DataFrame, label: &str, rows: u64) -> Result<Vec<RecordBatch>> {
         let interrupts = Interrupts::catch();
-        let bar = crate::progress::bar(label, rows, "rows");
+        let bar = crate::base::progress::bar(label, rows, "rows");
         let (scanned_before, mut logged) = (self.watch.rows(), Instant::now());
         let mut work = Box::pin(self.with_retries(query));
         loop {
@@ -166,7 +167,7 @@ impl Engine {
         for _ in 0..2 {
             match query.clone().collect().await {
                 Err(error) if cellstat_cluster::is_worth_retrying(&error) => {
-                    tracing::warn!("{}; running the query again", error.find_root().message());
+                    warning!("{}; running the query again", error.find_root().message());
                 }
                 result => return result,
             }

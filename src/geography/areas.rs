@@ -1,39 +1,20 @@
 //! The areas that statistics are made for.
 
 use anyhow::Result;
-use cellstat_spatial::{Atlas, Hexagons, repair, surface_km2};
+use cellstat_spatial::{Atlas, Hexagons, repair};
 use datafusion::arrow::array::RecordBatch;
-use geo::{Centroid, Coord, coord};
+use geo::{Coord, coord};
 use itertools::Itertools;
 
 use super::boundaries::{self, MOST_AREAS};
-use super::{Geography, settings::explain};
-use crate::config::Config;
+use super::crs::explain;
+use super::{Area, Geography};
+use crate::config::GeographyConfig;
 use crate::config::geography::{self as settings, MapFormat};
-use crate::output::columns::{numbers, texts};
+use crate::tables::output::columns::{numbers, texts};
 
 /// In `output`: `area`, `name`, `region` and the shape.
 pub const BOUNDARIES_FILE: &str = "areas.geo.parquet";
-
-pub struct Area {
-    pub id: String,
-    pub name: Option<String>,
-    pub region: Option<String>,
-    /// In degrees. In a country across the 180° meridian, longitudes run on past 180.
-    pub shape: geo::MultiPolygon,
-    pub(super) in_hub: bool,
-}
-
-impl Area {
-    /// Longitude and latitude.
-    pub fn centroid(&self) -> (f64, f64) {
-        self.shape.centroid().unwrap_or_default().x_y()
-    }
-
-    pub fn km2(&self) -> f64 {
-        surface_km2(&self.shape)
-    }
-}
 
 pub struct Areas {
     pub list: Vec<Area>,
@@ -45,9 +26,9 @@ pub struct Areas {
 
 impl Areas {
     /// From `[areas]` if its file is at hand, otherwise from `output`; `None` if neither has them.
-    pub async fn load(config: &Config) -> Result<Option<Self>> {
+    pub async fn load(config: &GeographyConfig) -> Result<Option<Self>> {
         // The operator's files may be in a store that is closed to whoever holds only the output.
-        let exists = async |path: &str| match config.locate(path) {
+        let exists = async |path: &str| match config.workspace.locate(path) {
             Ok(location) => location.list().await.is_ok_and(|files| !files.is_empty()),
             Err(_) => false,
         };
@@ -59,18 +40,18 @@ impl Areas {
             }
             _ => {}
         }
-        let handed_over = format!("{}/{BOUNDARIES_FILE}", config.output.trim_end_matches('/'));
+        let handed_over = format!("{}/{BOUNDARIES_FILE}", config.workspace.output.trim_end_matches('/'));
         if !exists(&handed_over).await {
             return Ok(None);
         }
-        let list = boundaries::read(config, &handed_over, &settings::Areas::default()).await?;
+        let list = boundaries::read(&config.workspace, &handed_over, &settings::Areas::default()).await?;
         Ok(Some(Self::new(list, &settings, None)))
     }
 
     /// The boundaries at `path`, or the H3 cells that cover them.
-    pub(super) async fn from_boundaries(config: &Config, settings: &settings::Areas) -> Result<Self> {
+    pub(super) async fn from_boundaries(config: &GeographyConfig, settings: &settings::Areas) -> Result<Self> {
         let path = settings.path.as_deref().unwrap_or_default();
-        let drawn = Self::new(boundaries::read(config, path, settings).await?, settings, None);
+        let drawn = Self::new(boundaries::read(&config.workspace, path, settings).await?, settings, None);
         let Some(resolution) = settings.h3 else { return Ok(drawn) };
         let shapes = drawn.list.iter().map(|area| area.shape.clone()).collect_vec();
         let hexagons = Hexagons::covering(&shapes, resolution, MOST_AREAS).map_err(|fault| explain(path, fault))?;

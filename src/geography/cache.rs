@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::Areas;
-use crate::config::Config;
+use crate::config::Workspace;
 
 const FORMAT_VERSION: u32 = 1;
 
@@ -32,12 +32,12 @@ pub fn digest(areas: &Areas, inputs: &impl Debug) -> Result<String> {
 /// The result kept under `name` if it came from the same inputs; otherwise a new one, which replaces it.
 /// A file that is damaged, or of another version, is as good as none.
 pub async fn kept<T: Serialize + DeserializeOwned>(
-    config: &Config,
+    workspace: &Workspace,
     name: &str,
     inputs: String,
     compute: impl Future<Output = Result<T>>,
 ) -> Result<T> {
-    let folder = config.locate(&config.state)?.join("weights");
+    let folder = workspace.state()?.join("weights");
     let file = folder.join(&format!("{name}.json"));
     let stored = file.read().await?.and_then(|bytes| serde_json::from_slice::<Stored<T>>(&bytes).ok());
     if let Some(stored) = stored.filter(|it| it.format_version == FORMAT_VERSION && it.inputs == inputs) {

@@ -2,10 +2,10 @@
 
 use anyhow::Result;
 
+use crate::base::error::{bail_usage, nearest};
 use crate::config::geography::Hub;
 use crate::config::source::{Column, Columns};
-use crate::error::{bail_usage, nearest};
-use crate::input::{IdIndex, Table};
+use crate::tables::{IdIndex, Table};
 
 /// Our name for the column that `hub` names.
 pub const COLUMN: &str = "hub";

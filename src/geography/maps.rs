@@ -10,11 +10,12 @@ use geo::{LineString, MultiPolygon};
 use itertools::Itertools;
 
 use super::areas::BOUNDARIES_FILE;
-use super::{Area, Areas, geoparquet};
+use super::boundaries::geoparquet;
+use super::{Area, Areas};
 use crate::config::geography::MapFormat;
-use crate::input::IdIndex;
-use crate::output::columns::texts;
-use crate::output::{FORMAT_VERSION, Outputs};
+use crate::tables::IdIndex;
+use crate::tables::output::columns::texts;
+use crate::tables::output::{FORMAT_VERSION, Outputs};
 
 impl Areas {
     /// Stages `name.geo.parquet` and `name.geojson`: the table, with the name, region and shape of each row's `area`.
@@ -31,7 +32,7 @@ impl Areas {
     }
 
     /// The boundaries go with the output, because whoever estimates may have nothing else.
-    pub(super) fn stage_boundaries(&self, outputs: &mut Outputs) -> Result<()> {
+    pub fn stage_boundaries(&self, outputs: &mut Outputs) -> Result<()> {
         let ids = RecordBatch::try_from_iter([("area", texts(self.list.iter().map(|area| Some(&area.id))))])?;
         let (table, shapes) = self.described(&ids)?;
         outputs.file(BOUNDARIES_FILE, geoparquet::encode(&table, &shapes)?);

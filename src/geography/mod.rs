@@ -1,19 +1,14 @@
 //! Towers, areas, and the way from one to the other.
 
-mod aggregate;
-mod antennas;
+mod area;
 mod areas;
 mod boundaries;
 mod cache;
-mod geoparquet;
+mod crs;
 mod hub;
 mod maps;
-mod moves;
-mod positions;
 mod rasters;
 mod settings;
-mod stage;
-mod tower_tables;
 mod towers;
 mod weights;
 
@@ -21,13 +16,19 @@ use std::fmt::Display;
 
 use anyhow::Result;
 
-pub use self::areas::{Area, Areas};
+pub use self::area::Area;
+pub use self::areas::{Areas, BOUNDARIES_FILE};
 pub use self::boundaries::features;
+pub use self::boundaries::geoparquet::GEOMETRY;
 pub use self::maps::map_files;
+pub use self::rasters::RasterSummary;
 use self::towers::TowerFile;
+pub use self::towers::in_groups;
 pub use self::towers::{Site, Towers};
-use crate::config::Config;
-use crate::words::some_of;
+pub use self::weights::{BySite, Weights, sum};
+use crate::base::warnings::warning;
+use crate::base::words::some_of;
+use crate::config::GeographyConfig;
 
 pub struct Geography {
     /// Empty without `[towers]`.
@@ -36,7 +37,7 @@ pub struct Geography {
 }
 
 impl Geography {
-    pub async fn load(config: &Config) -> Result<Self> {
+    pub async fn load(config: &GeographyConfig) -> Result<Self> {
         settings::check(config)?;
         let mut areas = match &config.areas {
             Some(settings) if settings.path.is_some() => Some(Areas::from_boundaries(config, settings).await?),
@@ -54,8 +55,8 @@ impl Geography {
 }
 
 /// Warns of the items, if there are any. They are quoted, since a lone identifier would read as a count.
-fn warn_of<T: Display>(items: &[T], what: impl Display) {
+pub fn warn_of<T: Display>(items: &[T], what: impl Display) {
     if !items.is_empty() {
-        tracing::warn!("{what}: {}", some_of(items.iter().map(|item| format!("`{item}`"))));
+        warning!("{what}: {}", some_of(items.iter().map(|item| format!("`{item}`"))));
     }
 }

@@ -9,11 +9,10 @@ use itertools::Itertools;
 use object_store::ObjectStoreExt;
 use serde::{Deserialize, Serialize};
 
-use super::settings::{explain, stated_crs};
+use super::crs::{explain, stated_crs};
 use super::{Areas, cache, warn_of};
-use crate::config::Config;
+use crate::config::Workspace;
 use crate::config::geography::{self as settings, RasterKind};
-use crate::covariate::{Covariate, Kind};
 use crate::storage::Listed;
 
 pub struct RasterFile<'a> {
@@ -30,9 +29,9 @@ pub struct Zone {
 }
 
 impl<'a> RasterFile<'a> {
-    pub async fn find(config: &Config, settings: &'a settings::Raster) -> Result<Self> {
+    pub async fn find(workspace: &Workspace, settings: &'a settings::Raster) -> Result<Self> {
         let path = &settings.path;
-        match config.locate(path)?.list().await?.into_iter().at_most_one() {
+        match workspace.locate(path)?.list().await?.into_iter().at_most_one() {
             Ok(Some(file)) => Ok(Self { settings, file }),
             Ok(None) => bail!("{path} does not exist; check the raster's `path`"),
             Err(_) => bail!("{path} names several files; merge them into one GeoTIFF, as `gdal_merge` does"),
@@ -94,50 +93,44 @@ impl<'a> RasterFile<'a> {
 
 impl Areas {
     /// Sum of a raster per area; `[[raster]]` says whether it holds counts or density.
-    pub async fn raster_sums(&self, config: &Config, raster: &settings::Raster) -> Result<Vec<Option<f64>>> {
-        Ok(RasterFile::find(config, raster).await?.zones(self).await?.iter().map(Zone::total).collect())
+    pub async fn raster_sums(&self, workspace: &Workspace, raster: &settings::Raster) -> Result<Vec<Option<f64>>> {
+        Ok(RasterFile::find(workspace, raster).await?.zones(self).await?.iter().map(Zone::total).collect())
     }
 }
 
 /// A `[[raster]]`, by area.
-pub struct Summary {
-    name: String,
+pub struct RasterSummary {
+    pub name: String,
     zones: Vec<Zone>,
 }
 
-impl Summary {
-    pub async fn of(config: &Config, raster: &settings::Raster, areas: &Areas) -> Result<Self> {
-        let file = RasterFile::find(config, raster).await?;
+impl RasterSummary {
+    pub async fn of(workspace: &Workspace, raster: &settings::Raster, areas: &Areas) -> Result<Self> {
+        let file = RasterFile::find(workspace, raster).await?;
         let stem = || std::path::Path::new(&raster.path).file_stem().unwrap_or_default().to_string_lossy().into_owned();
         let name = raster.name.clone().unwrap_or_else(stem);
         let slot = format!("raster-{}", &blake3::hash(name.as_bytes()).to_hex()[..16]);
-        let zones = cache::kept(config, &slot, cache::digest(areas, &file.version())?, file.zones(areas)).await?;
+        let zones = cache::kept(workspace, &slot, cache::digest(areas, &file.version())?, file.zones(areas)).await?;
         let empty = areas.list.iter().zip(&zones).filter(|(_, zone)| zone.pixels == 0).map(|(area, _)| &area.id);
         let what = format!("{}: areas hold the centre of no pixel with a value, so theirs is null", raster.path);
         warn_of(&empty.collect_vec(), what);
         Ok(Self { name, zones })
     }
 
-    /// `NAME_sum` and `NAME_mean` for each group of areas.
-    pub fn covariates(&self, groups: &[Vec<usize>]) -> [Covariate; 2] {
+    /// What the raster holds in these areas together.
+    pub fn of_areas(&self, areas: &[usize]) -> Zone {
         let add =
             |a: Zone, b: Zone| Zone { pixels: a.pixels + b.pixels, sum: a.sum + b.sum, amount: a.amount + b.amount };
-        let zones = groups.iter().map(|areas| areas.iter().map(|&area| self.zones[area]).fold(Zone::default(), add));
-        let column = |suffix, kind, value: fn(&Zone) -> Option<f64>| Covariate {
-            name: format!("{}_{suffix}", self.name),
-            kind,
-            values: zones.clone().map(|zone| value(&zone)).collect(),
-        };
-        [column("sum", Kind::Total, Zone::total), column("mean", Kind::Level, Zone::mean)]
+        areas.iter().map(|&area| self.zones[area]).fold(Zone::default(), add)
     }
 }
 
 impl Zone {
-    fn total(&self) -> Option<f64> {
+    pub fn total(&self) -> Option<f64> {
         (self.pixels > 0).then_some(self.amount)
     }
 
-    fn mean(&self) -> Option<f64> {
+    pub fn mean(&self) -> Option<f64> {
         (self.pixels > 0).then(|| self.sum / self.pixels as f64)
     }
 }

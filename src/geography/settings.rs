@@ -1,22 +1,16 @@
-//! Faults of `[areas]`, `[mapping]` and `[[raster]]` that show before any data is read.
+//! Faults of `[areas]` and `[mapping]` that show before any data is read.
 
 use anyhow::Result;
-use cellstat_spatial::Crs;
 
-use super::antennas;
-use crate::config::Config;
+use super::towers::antennas;
+use crate::base::error::{UsageError, bail_usage};
+use crate::config::GeographyConfig;
 use crate::config::geography::{Areas, RasterKind, Scheme};
-use crate::error::{UsageError, bail_usage};
 
-pub fn check(config: &Config) -> Result<()> {
+pub fn check(config: &GeographyConfig) -> Result<()> {
     let mapping = &config.mapping;
-    match &config.areas {
-        Some(areas) => check_areas(config, areas)?,
-        None if !config.raster.is_empty() => bail_usage!("[[raster]] is summed by area; add [areas]"),
-        None => {}
-    }
-    if config.towers.is_none() && !config.tower_table.is_empty() {
-        bail_usage!("[[tower_table]] needs the towers' positions; add [towers]");
+    if let Some(areas) = &config.areas {
+        check_areas(config, areas)?;
     }
     match &mapping.raster {
         None if mapping.scheme == Scheme::Settlement => bail_usage!(
@@ -35,7 +29,7 @@ pub fn check(config: &Config) -> Result<()> {
     antennas::check_defaults(mapping).map_err(|fault| UsageError(format!("[mapping]: {fault}")).into())
 }
 
-fn check_areas(config: &Config, areas: &Areas) -> Result<()> {
+fn check_areas(config: &GeographyConfig, areas: &Areas) -> Result<()> {
     match (&areas.path, areas.h3) {
         (None, None) => bail_usage!("[areas] needs `path`, a file of boundaries, or `h3`, a resolution"),
         (None, _) if config.towers.is_none() => {
@@ -52,19 +46,4 @@ fn within(key: &str, value: f64, least: f64, most: f64) -> Result<()> {
         bail_usage!("{key} is {value}, but must lie between {least} and {most}");
     }
     Ok(())
-}
-
-/// The `crs` that the configuration gives for a file.
-pub fn stated_crs(text: Option<&str>, path: &str) -> Result<Option<Crs>> {
-    text.map(str::parse).transpose().map_err(|fault| UsageError(format!("`crs` of {path}: {fault}")).into())
-}
-
-/// Names the file, and the setting that overrides its coordinate system if that is at fault.
-pub fn explain(path: &str, fault: cellstat_spatial::Error) -> anyhow::Error {
-    match fault {
-        cellstat_spatial::Error::Crs(_) => anyhow::anyhow!(
-            "{path}: {fault}. State its coordinate system (CRS) beside its `path`, as in crs = \"EPSG:32628\""
-        ),
-        _ => anyhow::anyhow!("{path}: {fault}"),
-    }
 }

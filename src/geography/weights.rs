@@ -7,13 +7,14 @@ use geo::Coord;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
+use super::crs::explain;
 use super::rasters::RasterFile;
-use super::settings::explain;
-use super::{Areas, Site, antennas, cache, warn_of};
-use crate::config::Config;
+use super::towers::antennas;
+use super::{Areas, Site, cache, warn_of};
+use crate::base::error::bail_usage;
+use crate::config::Workspace;
 use crate::config::geography::{Mapping, Scheme};
-use crate::error::bail_usage;
-use crate::output::columns::{numbers, texts};
+use crate::tables::output::columns::{numbers, texts};
 
 /// Sites, each with a number.
 pub type BySite = Vec<(usize, f64)>;
@@ -27,8 +28,7 @@ pub struct Weights {
 }
 
 impl Weights {
-    pub async fn new(config: &Config, sites: &[Site], areas: &Areas) -> Result<Self> {
-        let mapping = &config.mapping;
+    pub async fn new(workspace: &Workspace, mapping: &Mapping, sites: &[Site], areas: &Areas) -> Result<Self> {
         let standing = sites.iter().positions(|site| site.is_standing && site.position.is_some()).collect_vec();
         let mut weights = Self { amounts: vec![Vec::new(); areas.list.len()], unserved: vec![0.0; areas.list.len()] };
         if mapping.scheme == Scheme::Point || standing.is_empty() {
@@ -37,7 +37,7 @@ impl Weights {
             return Ok(weights);
         }
         let raster = match mapping.raster.as_ref().filter(|_| mapping.scheme != Scheme::Voronoi) {
-            Some(raster) => Some(RasterFile::find(config, raster).await?),
+            Some(raster) => Some(RasterFile::find(workspace, raster).await?),
             None => None,
         };
         let method = Method::new(mapping, &standing.iter().map(|&site| &sites[site]).collect_vec(), areas)?;
@@ -49,7 +49,7 @@ impl Weights {
             coverage.overlaps.iter().for_each(|it| weights.amounts[it.area].push((standing[it.tower], it.amount)));
             Ok(Self { unserved: coverage.unserved, ..weights })
         };
-        cache::kept(config, mapping.scheme.name(), inputs, compute).await
+        cache::kept(workspace, mapping.scheme.name(), inputs, compute).await
     }
 
     /// For each area, the share of each site's totals that falls to it.

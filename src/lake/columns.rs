@@ -1,9 +1,7 @@
 //! Finds our columns among a file's own, and converts them.
 
-use std::sync::Arc;
-
 use anyhow::{Result, bail};
-use datafusion::arrow::datatypes::{DataType, Field, Schema, TimeUnit};
+use datafusion::arrow::datatypes::{DataType, Schema, TimeUnit};
 use datafusion::common::DFSchema;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::execution::FunctionRegistry;
@@ -13,18 +11,12 @@ use datafusion::prelude::{Expr, SessionContext, cast, ident, lit, try_cast};
 use itertools::Itertools;
 
 use super::Source;
-use super::footer::Layout;
-use crate::config::lake::{Code, Coded, code_list};
+use super::footer::{Layout, match_name};
+use crate::base::error::{bail_usage, nearest};
+use crate::config::records::{Coded, Codes, code_list};
 use crate::config::source::Column;
-use crate::error::{bail_usage, nearest};
 
 pub(super) const LOCAL_TIME: DataType = DataType::Timestamp(TimeUnit::Microsecond, None);
-
-/// The field of that name, or the only one that differs from it in case and padding alone.
-pub(super) fn match_name<'a>(schema: &'a Schema, name: &str) -> Option<&'a Field> {
-    let alike = schema.fields().iter().filter(|field| field.name().trim().eq_ignore_ascii_case(name.trim()));
-    schema.field_with_name(name).ok().or_else(|| alike.exactly_one().ok().map(Arc::as_ref))
-}
 
 /// The columns of the files of one layout.
 pub(super) struct Columns<'a> {
@@ -93,7 +85,7 @@ impl Columns<'_> {
 
     /// SQL folds unquoted names to lower case, so those are offered too and then put back.
     fn parse(&self, sql: &str) -> Result<Expr> {
-        crate::input::check_sql(sql)?;
+        crate::tables::check_sql(sql)?;
         let fields = self.schema.fields().iter().map(|field| field.as_ref().clone());
         let folded = fields.clone().map(|field| field.clone().with_name(field.name().to_lowercase()));
         let offered: Vec<_> = fields.chain(folded).unique_by(|field| field.name().clone()).collect();
@@ -178,7 +170,7 @@ impl Columns<'_> {
     }
 
     /// Our name for each row's code; null for a code that is not listed.
-    pub fn coded<T: Coded>(&self, ours: &str, listed: &std::collections::BTreeMap<T, Vec<Code>>) -> Result<Expr> {
+    pub fn coded<T: Coded>(&self, ours: &str, listed: &Codes<T>) -> Result<Expr> {
         let fits = |found: &DataType| found.is_numeric() || found == &DataType::Boolean;
         let (mut value, data_type) = self.find(ours, "an integer or text", fits)?;
         if data_type == DataType::Boolean {

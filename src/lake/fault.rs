@@ -5,8 +5,8 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::prelude::DataFrame;
 
 use super::Source;
+use crate::base::error::describe;
 use crate::engine::Engine;
-use crate::error::describe;
 
 /// A file whose bytes are damaged, as opposed to one that cannot be reached or has the wrong columns.
 #[derive(Debug)]

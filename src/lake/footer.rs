@@ -11,10 +11,11 @@ use datafusion::parquet::basic::Type;
 use datafusion::parquet::file::metadata::{FooterTail, ParquetMetaData, ParquetMetaDataReader};
 use datafusion::parquet::file::statistics::Statistics;
 use futures::StreamExt;
+use itertools::Itertools;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 
-use super::columns::match_name;
-use super::{Corrupt, RowsByDay, Source, digest};
+use super::{Corrupt, RowsByDay, Source};
+use crate::base::digest;
 use crate::config::source::Column;
 use crate::storage::{self, Location};
 
@@ -51,7 +52,7 @@ impl Source {
     /// Reads the footers that are not at hand yet, and returns the files that have no sound one.
     pub async fn read_footers(&mut self, names: &[String]) -> Result<Vec<Corrupt>> {
         let wanted: Vec<_> = names.iter().filter(|name| !self.footers.contains_key(*name)).collect();
-        let bar = crate::progress::bar(&self.key, wanted.len() as u64, "files");
+        let bar = crate::base::progress::bar(&self.key, wanted.len() as u64, "files");
         let jobs: Vec<_> = wanted.iter().map(|name| fetch(self.root.store(), self.files[*name].meta.clone())).collect();
         let mut results = futures::stream::iter(jobs).map(tokio::spawn).buffered(CONCURRENT_READS);
         let (mut layouts, mut corrupt) = (Vec::new(), Vec::new());
@@ -149,6 +150,12 @@ impl Source {
         }
         Some(days)
     }
+}
+
+/// The field of that name, or the only one that differs from it in case and padding alone.
+pub(super) fn match_name<'a>(schema: &'a Schema, name: &str) -> Option<&'a Field> {
+    let alike = schema.fields().iter().filter(|field| field.name().trim().eq_ignore_ascii_case(name.trim()));
+    schema.field_with_name(name).ok().or_else(|| alike.exactly_one().ok().map(Arc::as_ref))
 }
 
 fn unreadable(file: &Location, error: &object_store::Error) -> anyhow::Error {

@@ -4,6 +4,8 @@ mod columns;
 mod days;
 mod fault;
 mod footer;
+pub mod ingest;
+mod query;
 mod rows;
 mod shape;
 mod sql_tables;
@@ -17,12 +19,14 @@ use foldhash::HashMap;
 pub use self::days::{DayRange, RowsByDay, month_of};
 pub use self::fault::Corrupt;
 pub use self::footer::folder_columns;
-pub use self::rows::{Rows, one_row_per_party, query};
+pub use self::query::query;
+pub use self::rows::{Rows, one_row_per_party};
 pub use self::shape::Table;
-pub use self::sql_tables::{is_table, register};
-use crate::config::Config;
+pub use self::sql_tables::{KnownDays, is_table, register};
+use crate::base::digest;
+use crate::base::error::bail_usage;
+use crate::config::LakeConfig;
 use crate::config::lake::LakeSource;
-use crate::error::bail_usage;
 use crate::storage::{Listed, Location};
 
 /// One configured source, as listed at the start of the run.
@@ -31,6 +35,8 @@ pub struct Source {
     /// Names the source in the state and in reports, such as `traffic lake/voice`.
     pub key: String,
     pub settings: LakeSource,
+    /// Of everything that decides how a file's rows are understood.
+    pub reading_digest: String,
     pub files: BTreeMap<String, Listed>,
     root: Location,
     zone: Tz,
@@ -40,7 +46,7 @@ pub struct Source {
 }
 
 /// Lists every source of these tables.
-pub async fn list(config: &Config, tables: &[Table]) -> Result<Vec<Source>> {
+pub async fn list(config: &LakeConfig, tables: &[Table]) -> Result<Vec<Source>> {
     let mut sources: Vec<Source> = Vec::new();
     for &table in tables {
         for settings in table.sources(config) {
@@ -54,7 +60,7 @@ pub async fn list(config: &Config, tables: &[Table]) -> Result<Vec<Source>> {
             }
             let source = Source::list(config, table, key, settings).await?;
             let same = |other: &&Source| other.root.to_string() == source.root.to_string();
-            if sources.iter().filter(same).any(|other| other.reading_settings() == source.reading_settings()) {
+            if sources.iter().filter(same).any(|other| other.reading_digest == source.reading_digest) {
                 bail_usage!("[[{}]] lists {} twice, which would count it twice; remove one", table.name(), source.root);
             }
             sources.push(source);
@@ -64,9 +70,9 @@ pub async fn list(config: &Config, tables: &[Table]) -> Result<Vec<Source>> {
 }
 
 impl Source {
-    async fn list(config: &Config, table: Table, key: String, settings: &LakeSource) -> Result<Self> {
-        let root = config.locate(&settings.path)?;
-        let subgroups = if table == Table::Activity { config.activity_week.subgroup_columns() } else { Vec::new() };
+    async fn list(config: &LakeConfig, table: Table, key: String, settings: &LakeSource) -> Result<Self> {
+        let root = config.workspace.locate(&settings.path)?;
+        let subgroups = if table == Table::Activity { config.subgroups.clone() } else { Vec::new() };
         table.check(settings, &subgroups)?;
         let files = root.list().await.with_context(|| format!("cannot list {key}"))?;
         if files.is_empty() {
@@ -80,9 +86,10 @@ impl Source {
             table,
             key,
             settings: settings.clone(),
+            reading_digest: reading_digest(table, config.workspace.zone, settings),
             files: files.into_iter().map(|file| (file.name.clone(), file)).collect(),
             root,
-            zone: config.timezone.0,
+            zone: config.workspace.zone,
             subgroups,
             footers: HashMap::default(),
         })
@@ -92,26 +99,19 @@ impl Source {
         version_of(&self.files[name].meta)
     }
 
-    /// A digest of everything that decides how a file's rows are understood.
-    pub fn reading_settings(&self) -> String {
-        let LakeSource { columns, filter, kind, direction, kinds, directions, time_format, times_are_utc, .. } =
-            &self.settings;
-        let reading = (columns, filter, kind, direction, kinds, directions, time_format, times_are_utc);
-        digest(serde_json::json!([self.table.name(), self.zone.name(), reading]).to_string())
-    }
-
     /// Whether equal rows count once, which takes a month's rows all at once.
     pub fn drops_repeated_rows(&self) -> bool {
         self.settings.drop_repeats && self.table.has_single_events()
     }
 }
 
+fn reading_digest(table: Table, zone: Tz, settings: &LakeSource) -> String {
+    let LakeSource { columns, filter, kind, direction, kinds, directions, time_format, times_are_utc, .. } = settings;
+    let reading = (columns, filter, kind, direction, kinds, directions, time_format, times_are_utc);
+    digest(serde_json::json!([table.name(), zone.name(), reading]).to_string())
+}
+
 /// Changes whenever the file is replaced.
 pub fn version_of(file: &object_store::ObjectMeta) -> String {
     digest(format!("{} {}", file.size, file.e_tag.clone().unwrap_or_else(|| file.last_modified.to_rfc3339())))
-}
-
-/// A short fingerprint, for noticing change.
-pub fn digest(bytes: impl AsRef<[u8]>) -> String {
-    blake3::hash(bytes.as_ref()).to_hex()[..20].to_owned()
 }

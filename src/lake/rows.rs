@@ -151,11 +151,3 @@ pub fn one_row_per_party(sources: Vec<Rows>) -> Result<DataFrame> {
     }
     union(frames)
 }
-
-/// Plans one of the files in `sql/` over `rows`, which it knows as `lake_rows`.
-pub async fn query(engine: &Engine, sql: &str, rows: DataFrame) -> Result<DataFrame> {
-    engine.lake().register_table("lake_rows", rows.into_view())?;
-    let query = engine.lake().sql(sql).await;
-    engine.lake().deregister_table("lake_rows")?;
-    Ok(query?)
-}

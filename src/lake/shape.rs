@@ -8,9 +8,10 @@ use datafusion::prelude::{Expr, cast, lit};
 use datafusion::scalar::ScalarValue;
 
 use super::columns::Columns;
-use crate::config::Config;
-use crate::config::lake::{Coded, Direction, Kind, LakeSource};
-use crate::error::{bail_usage, nearest};
+use crate::base::error::{bail_usage, nearest};
+use crate::config::LakeConfig;
+use crate::config::lake::LakeSource;
+use crate::config::records::{Coded, Direction, Kind};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Table {
@@ -41,7 +42,7 @@ impl Table {
         }
     }
 
-    pub fn sources(self, config: &Config) -> &[LakeSource] {
+    pub fn sources(self, config: &LakeConfig) -> &[LakeSource] {
         match self {
             Self::Traffic => &config.traffic,
             Self::Events => &config.events,
@@ -85,11 +86,11 @@ impl Table {
             let known = known.join(", ");
             bail_usage!("{place}: unknown key `{unknown}` in `columns`; did you mean `{guess}`? Expected {known}");
         }
-        for (key, is_set) in [("kind", settings.kind.is_some()), ("direction", settings.direction.is_some())] {
-            if is_set && !known.contains(&key) {
+        for key in settings.constant_columns() {
+            if !known.contains(&key) {
                 bail_usage!("{place}: this table has no `{key}`; remove the key");
             }
-            if is_set && settings.columns.contains_key(key) {
+            if settings.columns.contains_key(key) {
                 bail_usage!("{place}: `{key}` is set both for the whole source and in `columns`; keep one");
             }
         }

@@ -17,11 +17,16 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::{DataFrame, SessionContext, cast, ident};
 
 use super::columns::LOCAL_TIME;
-use super::{DayRange, Source, Table, one_row_per_party};
-use crate::config::Config;
+use super::{DayRange, RowsByDay, Source, Table, one_row_per_party};
+use crate::base::error::bail_usage;
+use crate::base::warnings::warning;
+use crate::config::LakeConfig;
 use crate::engine::Engine;
-use crate::error::bail_usage;
-use crate::state::Manifest;
+
+/// What the last refresh learned about the files. It saves opening them; without it the footers tell.
+pub trait KnownDays: Sync {
+    fn days_of(&self, source: &Source, name: &str) -> Option<&RowsByDay>;
+}
 
 pub fn is_table(name: &str) -> bool {
     Table::ALL.iter().any(|table| table.name() == name)
@@ -29,7 +34,13 @@ pub fn is_table(name: &str) -> bool {
 
 /// Registers the named tables with the files that `statement` may need, going by its conditions on `time`.
 /// The statement's other tables must be registered already.
-pub async fn register(engine: &Engine, config: &Config, names: &[&str], statement: &str) -> Result<()> {
+pub async fn register(
+    engine: &Engine,
+    config: &LakeConfig,
+    known: &impl KnownDays,
+    names: &[&str],
+    statement: &str,
+) -> Result<()> {
     let tables: Vec<_> = Table::ALL.into_iter().filter(|table| names.contains(&table.name())).collect();
     if tables.is_empty() {
         return Ok(());
@@ -48,13 +59,11 @@ pub async fn register(engine: &Engine, config: &Config, names: &[&str], statemen
     }
     let plan = session.state().create_logical_plan(statement).await;
     let plan = plan.and_then(|plan| session.state().optimize(&plan)).ok();
-    // What the last refresh learned saves opening the files; without it the footers tell.
-    let manifest = Manifest::read(&config.locate(&config.state)?).await.unwrap_or_default();
     for table in tables {
         let condition = plan.as_ref().and_then(|plan| condition_on_time(plan, table));
         let mut parts = Vec::new();
         for source in sources.iter_mut().filter(|source| source.table == table) {
-            let names = source.needed(session, &manifest, condition.as_ref()).await?;
+            let names = source.needed(session, known, condition.as_ref()).await?;
             let rows = source.rows(engine, &names)?;
             // The verdict reads nearly every column, so it is asked for only when it can matter.
             parts.push(if source.settings.filter.is_some() { rows.unfiltered()? } else { rows });
@@ -78,14 +87,12 @@ impl Source {
     async fn needed(
         &mut self,
         session: &SessionContext,
-        manifest: &Manifest,
+        known: &impl KnownDays,
         condition: Option<&Expr>,
     ) -> Result<Vec<String>> {
-        let known = manifest.sources.get(&self.key).filter(|known| known.reading_settings == self.reading_settings());
-        let recorded = |name: &str| known?.files.get(name).filter(|file| file.version == self.version(name));
         let all: Vec<_> =
             self.files.iter().filter(|(_, file)| file.meta.size > 0).map(|(name, _)| name.clone()).collect();
-        let spans = all.iter().map(|name| recorded(name).and_then(|file| timed_span(&file.rows)));
+        let spans = all.iter().map(|name| known.days_of(self, name).and_then(timed_span));
         let mut names = may_match(session, condition, &all, spans.collect())?;
         // One file stays in any case, to give the table its types.
         names.extend(all.first().filter(|_| names.is_empty()).cloned());
@@ -93,7 +100,7 @@ impl Source {
             if !self.settings.skip_corrupt {
                 return Err(corrupt.into());
             }
-            tracing::warn!("skipped {}: {}", self.files[&corrupt.name].location, corrupt.cause);
+            warning!("skipped {}: {}", self.files[&corrupt.name].location, corrupt.cause);
             names.retain(|name| *name != corrupt.name);
         }
         let with_rows: Vec<_> = names.iter().filter(|name| self.row_count(name) > 0).cloned().collect();
@@ -105,7 +112,7 @@ impl Source {
 }
 
 /// `None` if some rows have no time, or one too wild to be recorded as it is.
-fn timed_span(rows: &super::RowsByDay) -> Option<DayRange> {
+fn timed_span(rows: &RowsByDay) -> Option<DayRange> {
     let recorded = super::days::RECORDED;
     rows.span().filter(|span| rows.untimed == 0 && span.0 > recorded.0 && span.1 < recorded.1)
 }
@@ -140,8 +147,8 @@ fn condition_on_time(plan: &LogicalPlan, table: Table) -> Option<Expr> {
     conditions.into_iter().reduce(Expr::or)
 }
 
-fn nominal_schema(table: Table, config: &Config) -> SchemaRef {
-    let subgroups = if table == Table::Activity { config.activity_week.subgroup_columns() } else { Vec::new() };
+fn nominal_schema(table: Table, config: &LakeConfig) -> SchemaRef {
+    let subgroups = if table == Table::Activity { config.subgroups.clone() } else { Vec::new() };
     let fields = table.columns().iter().copied().chain(subgroups.iter().map(String::as_str)).map(|name| {
         let is_number =
             matches!(name, "events" | "duration" | "count") || name.ends_with("_lon") || name.ends_with("_lat");

@@ -7,8 +7,8 @@ use serde_json::{Value, json};
 use super::Section;
 use super::frame::Frame;
 use super::numbers::{short, short_column};
-use crate::config::Config;
-use crate::output;
+use crate::config::Workspace;
+use crate::tables::output;
 
 /// Up to this many values are embedded as numbers.
 const EXACT_VALUES: usize = 300_000;
@@ -18,8 +18,8 @@ const CODED_VALUES: usize = 2_500_000;
 const LEVELS: usize = 64;
 
 /// Those that the `estimates` use come first.
-pub async fn read(config: &Config, frame: &mut Frame<'_>, estimates: &[Section]) -> Result<Vec<Section>> {
-    let Some(table) = output::read_table(config, "area_covariates").await? else { return Ok(Vec::new()) };
+pub async fn read(workspace: &Workspace, frame: &mut Frame<'_>, estimates: &[Section]) -> Result<Vec<Section>> {
+    let Some(table) = output::read_table(workspace, "area_covariates").await? else { return Ok(Vec::new()) };
     let places = frame.place(&table)?;
     let used = estimates.iter().filter_map(|section| section.text["summary"]["settings"]["covariates"].as_array());
     let used: Vec<_> = used.flatten().filter_map(Value::as_str).collect();

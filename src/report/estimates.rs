@@ -10,20 +10,21 @@ use super::Section;
 use super::frame::Frame;
 use super::numbers::{short, short_column};
 use super::verdict::{self, Precision};
-use crate::config::Config;
+use crate::config::Workspace;
+use crate::config::estimate::Estimate;
 use crate::config::estimate::Model;
-use crate::estimate::summary::{self, Summary};
-use crate::output;
+use crate::statistics::estimate::summary::{self, Summary};
+use crate::tables::output;
 
 /// How many areas the tables of lowest and highest values list.
 const EXTREMES: usize = 10;
 const COLUMNS: [&str; 8] = ["estimate", "lower", "upper", "cv", "direct", "direct_cv", "n", "benchmarked"];
 
-pub async fn read(config: &Config, frame: &mut Frame<'_>) -> Result<Vec<Section>> {
+pub async fn read(workspace: &Workspace, jobs: &[Estimate], frame: &mut Frame<'_>) -> Result<Vec<Section>> {
     let mut sections = Vec::new();
-    for summary in summary::read_all(config).await? {
+    for summary in summary::read_all(workspace, jobs).await? {
         let name = format!("{}/{}", summary::FOLDER, summary.name);
-        let table = output::read_table(config, &name).await?;
+        let table = output::read_table(workspace, &name).await?;
         let table = table.with_context(|| format!("{name}.parquet is missing; run `cellstat estimate` again"))?;
         sections.push(section(&summary, &table, frame)?);
     }

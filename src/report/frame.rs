@@ -7,8 +7,9 @@ use datafusion::arrow::array::RecordBatch;
 use serde_json::{Value, json};
 
 use super::columns::{numbers, texts};
+use super::numbers::or_none;
 use crate::geography::{Area, Areas};
-use crate::input::IdIndex;
+use crate::tables::IdIndex;
 
 /// The areas with boundaries come first, then those that only a table knows.
 pub struct Frame<'a> {
@@ -75,9 +76,4 @@ impl<'a> Frame<'a> {
         let in_region: Vec<_> = (0..self.boundaries.len()).map(region).collect();
         json!({ "ids": self.ids, "names": or_none(names), "in_region": or_none(in_region), "regions": regions })
     }
-}
-
-/// Saves a long list of nulls; the scripts take a short list's end as missing.
-pub fn or_none<T>(values: Vec<Option<T>>) -> Vec<Option<T>> {
-    if values.iter().all(Option::is_none) { Vec::new() } else { values }
 }

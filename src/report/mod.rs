@@ -19,9 +19,11 @@ use serde_json::{Value, json};
 
 use self::frame::Frame;
 use self::verdict::Verdict;
-use crate::config::Config;
+use crate::base::warnings::warning;
+use crate::config::GeographyConfig;
+use crate::config::estimate::Estimate;
 use crate::geography::Areas;
-use crate::output::Outputs;
+use crate::tables::output::Outputs;
 
 pub const FILE: &str = "report.html";
 
@@ -34,14 +36,15 @@ struct Section {
     data: Value,
 }
 
-pub async fn write(config: &Config) -> Result<()> {
+pub async fn write(geography: &GeographyConfig, jobs: &[Estimate]) -> Result<()> {
+    let workspace = &geography.workspace;
     let mut gaps = Gaps::default();
-    let boundaries = gaps.or_note("the maps", Areas::load(config).await);
+    let boundaries = gaps.or_note("the maps", Areas::load(geography).await);
     let mut frame = Frame::new(boundaries.as_ref());
-    let estimates = gaps.or_note("the estimates", estimates::read(config, &mut frame).await);
-    let updates = gaps.or_note("the updates", updates::read(config, &mut frame).await);
-    let covariates = gaps.or_note("the covariates", covariates::read(config, &mut frame, &estimates).await);
-    let quality = gaps.or_note("the data quality", quality::read(config).await);
+    let estimates = gaps.or_note("the estimates", estimates::read(workspace, jobs, &mut frame).await);
+    let updates = gaps.or_note("the updates", updates::read(workspace, &mut frame).await);
+    let covariates = gaps.or_note("the covariates", covariates::read(workspace, &mut frame, &estimates).await);
+    let quality = gaps.or_note("the data quality", quality::read(workspace).await);
 
     let mut text = json!({ "version": env!("CARGO_PKG_VERSION"), "areas": frame.len(), "gaps": gaps.0 });
     let mut data = json!({ "areas": frame.to_json(), "outlines": boundaries.as_ref().and_then(outlines::encode) });
@@ -50,7 +53,7 @@ pub async fn write(config: &Config) -> Result<()> {
         let (texts, drawn): (Vec<_>, Vec<_>) = sections.into_iter().map(Section::split).unzip();
         (text[kind], data[kind]) = (texts.into(), drawn.into());
     }
-    let mut outputs = Outputs::new(config)?;
+    let mut outputs = Outputs::new(workspace.output()?);
     outputs.file(FILE, render::page(&text, &data)?);
     outputs.commit().await
 }
@@ -70,7 +73,7 @@ struct Gaps(Vec<String>);
 impl Gaps {
     fn or_note<T: Default>(&mut self, part: &str, read: Result<T>) -> T {
         read.unwrap_or_else(|failure| {
-            tracing::warn!("the report leaves out {part}: {}", crate::error::describe(&failure));
+            warning!("the report leaves out {part}: {}", crate::base::error::describe(&failure));
             self.0.push(part.to_owned());
             T::default()
         })

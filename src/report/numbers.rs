@@ -2,8 +2,7 @@
 
 use serde_json::Value;
 
-use super::frame::or_none;
-use crate::words::grouped;
+use crate::base::words::grouped;
 
 /// Decimals that give `digits` significant ones; the whole part is never cut.
 fn decimals(value: f64, digits: i32) -> i32 {
@@ -41,5 +40,10 @@ pub fn p_value(p: f64) -> String {
 }
 
 pub fn counted(count: usize, thing: &str) -> String {
-    crate::words::counted(count as u64, thing)
+    crate::base::words::counted(count as u64, thing)
+}
+
+/// Saves a long list of nulls; the scripts take a short list's end as missing.
+pub fn or_none<T>(values: Vec<Option<T>>) -> Vec<Option<T>> {
+    if values.iter().all(Option::is_none) { Vec::new() } else { values }
 }

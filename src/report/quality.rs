@@ -10,7 +10,7 @@ use serde_json::json;
 use super::Section;
 use super::numbers::{counted, percent};
 use super::verdict::{Grade, Verdict};
-use crate::config::Config;
+use crate::config::Workspace;
 
 /// More warnings than this are left to the section on data quality.
 const QUOTED_WARNINGS: usize = 3;
@@ -55,8 +55,8 @@ struct Day {
     events: Option<f64>,
 }
 
-pub async fn read(config: &Config) -> Result<Vec<Section>> {
-    let file = config.locate(&config.output)?.join("run.json");
+pub async fn read(workspace: &Workspace) -> Result<Vec<Section>> {
+    let file = workspace.output()?.join("run.json");
     let Some(bytes) = file.read().await? else { return Ok(Vec::new()) };
     let run: Run =
         serde_json::from_slice(&bytes).with_context(|| format!("{file} is damaged; run `cellstat refresh` again"))?;
@@ -84,7 +84,7 @@ fn judge(sources: &[Source], warnings: &[&String]) -> Verdict {
         aside => format!(
             "Of {}, {} ({}) were set aside.",
             counted(rows, "row"),
-            crate::words::grouped(aside as u64),
+            crate::base::words::grouped(aside as u64),
             percent(aside as f64 / rows as f64)
         ),
     };

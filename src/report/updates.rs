@@ -12,20 +12,20 @@ use super::columns::{numbers, texts};
 use super::frame::Frame;
 use super::numbers::{counted, short_column};
 use super::verdict::{self, Grade, Verdict};
-use crate::config::Config;
-use crate::output;
+use crate::config::Workspace;
+use crate::tables::output;
 
 /// Categories beyond this many shares get no maps.
 const SHARES: usize = 150_000;
 
-pub async fn read(config: &Config, frame: &mut Frame<'_>) -> Result<Vec<Section>> {
+pub async fn read(workspace: &Workspace, frame: &mut Frame<'_>) -> Result<Vec<Section>> {
     let mut sections = Vec::new();
-    for file in config.locate(&config.output)?.join("updates").list().await? {
+    for file in workspace.output()?.join("updates").list().await? {
         let Some(name) = file.name.strip_suffix(".json").filter(|name| !name.ends_with(".mpi")) else { continue };
         let advice = || format!("cannot read updates/{name}; run `cellstat update` again");
         let summary: Value =
             serde_json::from_slice(&file.location.read().await?.unwrap_or_default()).with_context(advice)?;
-        let table = output::read_table(config, &format!("updates/{name}")).await?.with_context(advice)?;
+        let table = output::read_table(workspace, &format!("updates/{name}")).await?.with_context(advice)?;
         sections.push(section(name, &summary, &table, frame).with_context(advice)?);
     }
     Ok(sections)

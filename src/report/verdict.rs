@@ -3,9 +3,9 @@
 use serde::Serialize;
 
 use super::numbers::{counted, p_value, plain};
+use crate::base::words::grouped;
 use crate::config::estimate::Model;
-use crate::estimate::summary::Summary;
-use crate::words::grouped;
+use crate::statistics::estimate::summary::Summary;
 
 /// Statistical offices commonly publish an estimate whose CV is below this.
 const PRECISE_CV: f64 = 0.2;

@@ -11,9 +11,10 @@ use object_store::ObjectMeta;
 
 use super::disk::if_present;
 use super::disk_store::{object_meta, to_text};
-use super::remote::{Object, failure};
+use super::failure::failure;
+use super::remote::Object;
 use super::{Location, Place, shown};
-use crate::error::bail_usage;
+use crate::base::error::bail_usage;
 
 #[derive(Clone, Debug)]
 pub struct Listed {

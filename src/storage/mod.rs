@@ -2,7 +2,7 @@
 
 mod disk;
 mod disk_store;
-mod lease;
+mod failure;
 mod listing;
 mod lock;
 mod remote;
@@ -17,13 +17,13 @@ use bytes::Bytes;
 use datafusion::execution::object_store::ObjectStoreUrl;
 use object_store::ObjectStore;
 
+pub use self::failure::explain;
 pub use self::listing::Listed;
 pub use self::lock::Lock;
 use self::remote::Object;
-pub use self::remote::explain;
 pub use self::scratch::Scratch;
 pub use self::stores::Stores;
-use crate::error::bail_usage;
+use crate::base::error::bail_usage;
 
 /// A file, folder or glob. `Display` gives the path or URL that a user would recognise.
 #[derive(Clone, Debug)]

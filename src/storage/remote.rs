@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use anyhow::{Result, anyhow};
+use anyhow::Result;
 use bytes::Bytes;
 use datafusion::execution::object_store::ObjectStoreUrl;
 use object_store::path::{Path, PathPart};
 use object_store::{Error, ObjectMeta, ObjectStore, ObjectStoreExt, PutMode, UpdateVersion, WriteMultipart};
 
-use crate::error::{UsageError, bail_usage};
+use super::failure::failure;
+use crate::base::error::{UsageError, bail_usage};
 
 /// Larger objects go up in parts, so that no request runs into the time limit.
 const PART_BYTES: usize = 16 << 20;
@@ -125,26 +126,4 @@ fn if_present<T>(result: object_store::Result<T>) -> Result<Option<T>> {
         Err(Error::NotFound { .. }) => Ok(None),
         other => other.map(Some).map_err(failure),
     }
-}
-
-pub fn failure(error: Error) -> anyhow::Error {
-    anyhow!(explain(&error))
-}
-
-/// A store's error on one line. Of the server's answer only the code and the message are kept,
-/// because the rest may echo the request with its session token.
-pub fn explain(error: &Error) -> String {
-    let mut text = match error {
-        Error::Generic { source, .. } => source.to_string(),
-        other => other.to_string(),
-    };
-    if let Some(start) = text.find("<?xml").or_else(|| text.find("<Error")) {
-        let answer = text.split_off(start);
-        let element = |tag| answer.split_once(tag).and_then(|(_, rest)| rest.split(['<', '\n']).next());
-        text += &["<Code>", "<Message>"].into_iter().filter_map(element).collect::<Vec<_>>().join(": ");
-    }
-    if text.contains("403 Forbidden") || text.contains("401 Unauthorized") || text.contains("/latest/api/token") {
-        text = format!("{}. Check the credentials in this process's environment", text.trim_end_matches(['.', ' ']));
-    }
-    text
 }

@@ -101,13 +101,3 @@ fn every_key_is_in_the_manual() {
     }
     assert!(count > 100 && missing.is_empty(), "of {count} keys, the manual lacks {missing:?}");
 }
-
-#[test]
-fn the_architecture_names_every_folder() {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let page = std::fs::read_to_string(root.join("docs/architecture.md")).unwrap();
-    let entries = std::fs::read_dir(root.join("src")).unwrap().map(Result::unwrap);
-    for folder in entries.filter(|entry| entry.path().is_dir()).map(|entry| entry.file_name()) {
-        assert!(page.contains(&format!("`{}`", folder.display())), "{}", folder.display());
-    }
-}

@@ -6,6 +6,7 @@ mod docs;
 mod estimate;
 mod ingest;
 mod input;
+mod layers;
 mod mapping;
 mod refresh;
 mod release;

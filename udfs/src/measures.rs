@@ -2,19 +2,10 @@
 
 use std::cmp::Ordering;
 
-/// The mean radius of the Earth.
-pub(crate) const EARTH_KM: f64 = 6371.0088;
+pub(crate) use cellstat_radio::earth::{RADIUS_KM as EARTH_KM, arc};
 
 /// Longitude and latitude, in degrees.
 pub(crate) type Position = (f64, f64);
-
-/// The angle between two positions, in radians.
-#[inline]
-pub(crate) fn arc(from: Position, to: Position) -> f64 {
-    let haversine = |degrees: f64| (degrees.to_radians() / 2.0).sin().powi(2);
-    let sum = haversine(to.1 - from.1) + from.1.to_radians().cos() * to.1.to_radians().cos() * haversine(to.0 - from.0);
-    2.0 * sum.min(1.0).sqrt().asin()
-}
 
 /// The root mean square [`arc`] from the weighted centre. Weights are positive.
 pub(crate) fn gyration(points: &mut [(Position, f64)]) -> Option<f64> {

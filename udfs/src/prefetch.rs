@@ -1,5 +1,8 @@
 //! A hint for loops whose every step would otherwise wait for main memory.
 
+/// Rows between a prefetch and its use.
+pub const LOOK_AHEAD: usize = 32;
+
 /// Starts to load the cache line at `address`, which need not be valid.
 #[inline(always)]
 pub fn prefetch<T>(address: *const T) {

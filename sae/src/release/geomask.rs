@@ -2,12 +2,12 @@
 
 use std::f64::consts::TAU;
 
+use cellstat_radio::earth::RADIUS_KM;
 use rand::seq::SliceRandom;
 use rand::{Rng, RngExt};
 
 use super::Error;
 
-const EARTH_KM: f64 = 6371.0088;
 /// Positions are rounded to a millionth of a degree before they are judged, which moves them by less than this.
 const ROUNDING_KM: f64 = 1e-4;
 const DRAWS_PER_RADIUS: usize = 1_000;
@@ -107,7 +107,7 @@ fn rounded((lon, lat): (f64, f64)) -> (f64, f64) {
 }
 
 fn destination((lon, lat): (f64, f64), bearing: f64, km: f64) -> (f64, f64) {
-    let ((sin_lat, cos_lat), (sin_arc, cos_arc)) = (lat.to_radians().sin_cos(), (km / EARTH_KM).sin_cos());
+    let ((sin_lat, cos_lat), (sin_arc, cos_arc)) = (lat.to_radians().sin_cos(), (km / RADIUS_KM).sin_cos());
     let sin_end = (sin_lat * cos_arc + cos_lat * sin_arc * bearing.cos()).clamp(-1.0, 1.0);
     let east = (bearing.sin() * sin_arc * cos_lat).atan2(cos_arc - sin_lat * sin_end);
     ((lon + east.to_degrees() + 180.0).rem_euclid(360.0) - 180.0, sin_end.asin().to_degrees())

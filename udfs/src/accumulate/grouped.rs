@@ -10,9 +10,7 @@ use datafusion::logical_expr::{Accumulator, EmitTo, GroupsAccumulator};
 use super::bags::Bags;
 use super::{Measure, Rows};
 use crate::carried::is_carried;
-
-/// Rows between a prefetch and its use.
-const LOOK_AHEAD: usize = 24;
+use crate::prefetch::LOOK_AHEAD;
 
 pub(crate) fn accumulator<M: Measure>(measure: M) -> Result<Box<dyn GroupsAccumulator>> {
     Ok(Box::new(Grouped { measure: Mutex::new(measure), bags: Bags::new(), has_exported: false }))

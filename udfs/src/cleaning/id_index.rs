@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use foldhash::HashMap;
 
-use super::clean_identifier;
+use super::{clean_identifier, is_grouped, is_thousands_mark};
 
 /// Finds identifiers however they were respelled (`01320102`, `1320102`, `1,320,102`), unless that is ambiguous.
 #[derive(Clone, Debug, Default)]
@@ -48,19 +48,16 @@ fn tidy(id: &str) -> &str {
 }
 
 /// Whether a spreadsheet has put its thousands separators into a whole number.
-fn is_grouped(id: &str) -> bool {
-    let Some(mark) = id.chars().find(|c| ",.' \u{a0}\u{202f}".contains(*c)) else { return false };
-    let digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());
-    let mut groups = id.split(mark);
-    groups.next().is_some_and(|first| (1..=3).contains(&first.len()) && digits(first) && !first.starts_with('0'))
-        && groups.all(|group| group.len() == 3 && digits(group))
+fn has_separators(id: &str) -> bool {
+    let mark = id.chars().find(|&mark| mark == ',' || mark == '.' || is_thousands_mark(mark));
+    mark.is_some_and(|mark| is_grouped(id, |other| other == mark))
 }
 
 /// Digits without leading zeros or thousands separators; other text in lower case.
 fn loose(id: &str) -> Cow<'_, str> {
     if !id.is_empty() && id.bytes().all(|byte| byte.is_ascii_digit()) {
         Some(id.trim_start_matches('0')).filter(|rest| !rest.is_empty()).unwrap_or("0").into()
-    } else if is_grouped(id) {
+    } else if has_separators(id) {
         id.chars().filter(char::is_ascii_digit).collect::<String>().into()
     } else {
         id.to_lowercase().into()

@@ -4,6 +4,7 @@ mod code;
 mod id_index;
 mod identifier;
 mod local_time;
+mod thousands;
 mod time_forms;
 mod time_reader;
 
@@ -19,6 +20,7 @@ pub use self::code::Codes;
 pub use self::id_index::IdIndex;
 pub use self::identifier::{clean_identifier, identifiers, is_missing};
 pub use self::local_time::local_times;
+pub use self::thousands::{is_grouped, is_thousands_mark};
 pub use self::time_reader::{TimeReader, parse_local_time};
 
 pub(crate) fn functions() -> Vec<ScalarUDF> {

@@ -3,12 +3,10 @@
 use foldhash::HashMap;
 
 use super::counts::grown;
-use crate::prefetch::prefetch;
+use crate::prefetch::{LOOK_AHEAD, prefetch};
 
 /// A hash entry takes about as much room as this many dense counters.
 const DENSE_PER_ENTRY: usize = 8;
-/// Rows between a prefetch and its use.
-const LOOK_AHEAD: usize = 32;
 
 /// A pair's events are its byte in `low` plus its amount in `by_sender`.
 ///

@@ -1,0 +1,59 @@
+//! The command line: flags, printing and exit statuses. It serves the `cellstat` command, and may change.
+
+mod commands;
+mod demo;
+mod flags;
+mod init;
+mod log;
+mod shell;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::base::error::{UsageError, describe};
+
+/// Query planning recurses deeply, and more so in unoptimised builds.
+const STACK_BYTES: usize = 32 << 20;
+
+pub fn main() -> ExitCode {
+    let cli = commands::Cli::parse();
+    log::start();
+    crate::engine::cancel_on_signals();
+    match on_large_stack(cli) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => report(&failure),
+    }
+}
+
+fn on_large_stack(cli: commands::Cli) -> anyhow::Result<()> {
+    let mut runtime = tokio::runtime::Builder::new_multi_thread();
+    runtime.enable_all().thread_stack_size(STACK_BYTES);
+    if let Some(threads) = cli.threads() {
+        runtime.worker_threads(threads);
+        rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
+    }
+    let runtime = runtime.build()?;
+    let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(move || {
+        let result = runtime.block_on(cli.run());
+        runtime.shutdown_background();
+        result
+    })?;
+    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
+fn report(failure: &anyhow::Error) -> ExitCode {
+    let reader_left =
+        failure.downcast_ref::<std::io::Error>().is_some_and(|error| error.kind() == std::io::ErrorKind::BrokenPipe);
+    if reader_left {
+        return ExitCode::SUCCESS;
+    }
+    eprintln!("error: {}", describe(failure));
+    ExitCode::from(if failure.is::<UsageError>() { 2 } else { 1 })
+}
+
+/// A line for each on standard output. Unlike `println!`, it does not panic when the reader has left.
+fn print_lines(lines: impl IntoIterator<Item = impl std::fmt::Display>) -> anyhow::Result<()> {
+    Ok(lines.into_iter().try_for_each(|line| writeln!(std::io::stdout(), "{line}"))?)
+}

@@ -1,0 +1,24 @@
+//! From the lake to covariates of towers and areas.
+//!
+//! `refresh` runs the steps in order: `rollups` and `summaries` bring `state` up to date, `quality` judges it,
+//! `traffic`, `subscribers`, `activity` and `custom` make covariates of it, and `mapping` carries those to areas.
+
+mod activity;
+mod covariate;
+mod custom;
+mod mapping;
+mod month;
+mod places;
+mod privacy;
+pub mod quality;
+mod record;
+mod refresh;
+mod rollups;
+pub mod sql_tables;
+mod state;
+mod subscribers;
+mod summaries;
+mod traffic;
+
+pub use self::record::Run;
+pub use self::refresh::{check, has_sources, refresh};

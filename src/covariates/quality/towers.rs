@@ -1,0 +1,117 @@
+//! Findings about towers: unknown ones, and known ones that fall silent.
+
+use std::collections::BTreeMap;
+
+use cellstat_udfs::rollup::OTHER_KIND;
+use chrono::NaiveDate;
+use itertools::Itertools;
+use serde::Serialize;
+
+use super::Findings;
+use crate::base::words::{counted, percent, some_of};
+use crate::config::lake::Quality;
+use crate::covariates::rollups::RolledSource;
+use crate::geography::Towers;
+use crate::lake::{DayRange, Table};
+
+/// Events at unknown and null towers. A traffic row has two ends, and each counts.
+#[derive(Default, Serialize)]
+pub(super) struct Ends {
+    unknown_towers: u64,
+    unknown_tower_events: f64,
+    pub unknown_tower_share: f64,
+    pub null_tower_share: f64,
+}
+
+/// The first and last day on which each site had any event.
+pub(super) struct Activity(Vec<Option<DayRange>>);
+
+pub(super) fn judge_ends(
+    limits: &Quality,
+    rolled: &RolledSource,
+    activity: &mut Activity,
+    findings: &mut Findings,
+) -> Ends {
+    let (mut known, mut null) = (0.0, 0.0);
+    let mut unknown = BTreeMap::<&str, f64>::new();
+    for sited in &rolled.rollups {
+        for series in &sited.rollup.days {
+            let (day, sites) = (sited.date(series.day), sited.sites(series.day));
+            for (tower, [sent, _, received, _]) in series.entries() {
+                match sites[tower as usize] {
+                    Some(site) => {
+                        known += sent + received;
+                        let active = activity.0[site as usize].get_or_insert(DayRange(day, day));
+                        *active = DayRange(active.0.min(day), active.1.max(day));
+                    }
+                    None if tower == 0 && series.kind == OTHER_KIND && rolled.source.table != Table::Events => {}
+                    None if tower == 0 => null += sent + received,
+                    None => *unknown.entry(&sited.rollup.towers[tower as usize]).or_default() += sent + received,
+                }
+            }
+        }
+    }
+    let events: f64 = unknown.values().fold(0.0, |sum, events| sum + events);
+    let share_of = |part: f64, whole: f64| if part > 0.0 { part / whole } else { 0.0 };
+    let ends = Ends {
+        unknown_towers: unknown.len() as u64,
+        unknown_tower_events: events,
+        unknown_tower_share: share_of(events, events + known),
+        null_tower_share: share_of(null, null + events + known),
+    };
+    // In subscriber data, a wrongly mapped column would make this a list of subscribers.
+    let may_name = !rolled.source.table.has_single_events() || known > events;
+    let busiest = some_of(unknown.iter().sorted_by(|a, b| b.1.total_cmp(a.1)).map(|(id, _)| id));
+    let message = format!(
+        "{} of events are at {}{}. Add them to [towers], or check the tower columns",
+        percent(ends.unknown_tower_share),
+        counted(ends.unknown_towers, "unknown tower"),
+        if may_name { format!(" ({busiest})") } else { String::new() }
+    );
+    let limit = ("max_unknown_tower_share", limits.max_unknown_tower_share);
+    findings.judge("unknown_towers", ends.unknown_tower_share, limit, message);
+    if null > 0.0 && known + events > 0.0 {
+        let message = format!(
+            "{} of events have a null tower; they count at their other end only",
+            percent(ends.null_tower_share)
+        );
+        findings.warn("null_towers", message);
+    }
+    ends
+}
+
+impl Activity {
+    pub fn new(sites: usize) -> Self {
+        Self(vec![None; sites])
+    }
+
+    pub fn judge(&self, limits: &Quality, towers: &Towers, findings: &mut Findings) {
+        let ends = self.0.iter().flatten().flat_map(|active| [active.0, active.1]);
+        let Some((first, last)) = ends.minmax().into_option() else { return };
+        let limit = i64::from(limits.silent_days.max(1));
+        let days = |from: NaiveDate, to: NaiveDate| (to - from).num_days();
+        let (mut never, mut brief, mut stopped) = (Vec::new(), Vec::new(), Vec::new());
+        for (at, (site, active)) in towers.sites.iter().zip(&self.0).enumerate() {
+            // A position that a cell has left, or has yet to take, is silent by right.
+            if towers.find(&site.id, last) != Some(at) || site.id.contains('@') {
+                continue;
+            }
+            match *active {
+                None => never.push(site.id.clone()),
+                Some(DayRange(_, end)) if days(end, last) < limit => {}
+                Some(DayRange(start, end)) if start > first && days(start, end) < limit => {
+                    brief.push(format!("{} ({start} to {end})", site.id));
+                }
+                Some(DayRange(_, end)) => stopped.push(format!("{} (after {end})", site.id)),
+            }
+        }
+        let groups = [
+            ("silent_towers", "silent throughout", never),
+            ("towers_gone_silent", "gone silent", stopped),
+            ("short_lived_towers", "active for only a few days", brief),
+        ];
+        for (code, state, towers) in groups.into_iter().filter(|group| !group.2.is_empty()) {
+            findings.warn(code, format!("{} {state}: {}", counted(towers.len() as u64, "tower"), some_of(towers)));
+        }
+    }
+}

@@ -1,0 +1,243 @@
+//! Folds new files into a source's monthly rollups, and rebuilds the months that something else changed.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Instant;
+
+use anyhow::{Context, Result, bail};
+use cellstat_udfs::rollup::{self, Rollup, Settings, Verdict};
+use chrono::{Datelike, NaiveDate};
+use datafusion::arrow::array::AsArray;
+use datafusion::scalar::ScalarValue;
+use itertools::Itertools;
+
+use super::{Pass, RolledSource, Window, inventory, sited};
+use crate::base::words::{counted, grouped};
+use crate::covariates::state::{Folded, Month, Portion, SourceRecord, State};
+use crate::lake::{self, DayRange, Source, Table, month_of};
+
+/// What a rollup may take when no `--memory-limit` is given.
+const DEFAULT_MEMORY: usize = 2 << 30;
+/// A sparse pair while it is counted, packed and merged.
+const BYTES_PER_SPARSE_PAIR: usize = 64;
+/// A pair in a stored rollup of sparse pairs.
+const BYTES_PER_PACKED_PAIR: u64 = 3;
+
+type Portions = BTreeMap<String, Portion>;
+
+pub(super) async fn bring_up_to_date(
+    pass: &Pass<'_>,
+    state: &mut State,
+    rolled: &mut RolledSource,
+    window: Window,
+) -> Result<()> {
+    let key = rolled.source.key.clone();
+    let record = state.manifest.sources.entry(key.clone()).or_default();
+    rolled.copies = inventory::copies(record);
+    rolled.months = wanted(record, rolled, window);
+    // Months outside the window stay as long as their files do, so that widening it reads nothing.
+    let alive: BTreeSet<_> =
+        record.files.values().flat_map(|file| file.rows.days.keys().copied().map(month_of)).collect();
+    record.months.retain(|month, _| alive.contains(month));
+
+    for (month, portions) in rolled.months.clone() {
+        let settings = settings(pass, &rolled.source, window.in_month(month));
+        let record = state.manifest.sources.entry(key.clone()).or_default();
+        let missing = missing_files(record, rolled, month, &portions, &fingerprint(&rolled.source, &settings))?;
+        for names in chunks(pass, record, &rolled.source, missing) {
+            fold(pass, state, rolled, &settings, &names).await?;
+            state.checkpoint().await?;
+        }
+    }
+    Ok(())
+}
+
+fn wanted(record: &SourceRecord, rolled: &RolledSource, window: Window) -> BTreeMap<NaiveDate, Portions> {
+    let mut months = BTreeMap::<NaiveDate, Portions>::new();
+    for (name, file) in record.files.iter().filter(|(_, file)| file.corrupt.is_none()) {
+        if rolled.source.settings.drop_repeats && rolled.copies.contains_key(name) {
+            continue;
+        }
+        for &day in file.rows.days.keys().filter(|day| window.days.contains(**day)) {
+            let month = month_of(day);
+            if file.removed && !record.months.get(&month).is_some_and(|stored| stored.files.contains_key(name)) {
+                continue;
+            }
+            let first = || Portion { version: file.version.clone(), days: DayRange(day, day) };
+            months.entry(month).or_default().entry(name.clone()).or_insert_with(first).days.1 = day;
+        }
+    }
+    months
+}
+
+fn settings(pass: &Pass<'_>, source: &Source, days: DayRange) -> Settings {
+    let calendar = pass.calendar;
+    let edges = [calendar.work(), calendar.early_peak(), calendar.late_peak()];
+    let edges = edges.iter().flat_map(|span| [span.start_minute(), span.end_minute()]);
+    let moves = pass.towers.move_days().into_iter();
+    let moves = moves.filter(|day| month_of(*day) == month_of(days.0) && day.day() > 1);
+    Settings {
+        first_day: days.0,
+        last_day: days.1,
+        cut_days: moves.map(|day| day.day() as u16).collect(),
+        cut_minutes: edges.filter(|minute| minute % 60 != 0).map(|minute| minute as u16).sorted().dedup().collect(),
+        needs_tower: source.table == Table::Traffic,
+    }
+}
+
+/// The settings that a stored month depends on. Its days are in each file's portion instead.
+fn fingerprint(source: &Source, settings: &Settings) -> String {
+    let Settings { cut_days, cut_minutes, .. } = settings;
+    format!("days {cut_days:?}, minutes {cut_minutes:?}, distinct rows {}", source.drops_repeated_rows())
+}
+
+/// The files to fold into the month, which is emptied first if it holds something that it should not.
+fn missing_files(
+    record: &mut SourceRecord,
+    rolled: &mut RolledSource,
+    month: NaiveDate,
+    portions: &Portions,
+    settings: &str,
+) -> Result<Vec<String>> {
+    if let Some(stored) = record.months.get(&month) {
+        let new: Vec<_> = portions.keys().filter(|name| !stored.files.contains_key(*name)).cloned().collect();
+        let is_stale = |(name, folded): &(&String, &Folded)| portions.get(*name) != Some(&folded.portion);
+        let can_add = !rolled.source.drops_repeated_rows();
+        if stored.settings == settings
+            && !stored.files.iter().any(|file| is_stale(&file))
+            && (can_add || new.is_empty())
+        {
+            return Ok(new);
+        }
+        let removed = record.removed_from(stored);
+        if removed > 0 {
+            let is_cut = |(name, _): (&String, &Folded)| record.files.get(name).is_some_and(|file| file.removed);
+            if stored.settings != settings || stored.files.iter().filter(is_stale).any(is_cut) {
+                bail!(
+                    "{} of {} must be read again, since the window, the calendar, a cell's move or `drop_repeats` \
+                     changed it, but {removed} of its files are gone. Undo the change, use a window of whole \
+                     months, or set `keep_removed = false` to give up those files",
+                    month.format("%Y-%m"),
+                    rolled.source.key
+                );
+            }
+            rolled.frozen.insert(month);
+            return Ok(if can_add { new } else { Vec::new() });
+        }
+    }
+    record.months.insert(month, Month { settings: settings.to_owned(), ..Default::default() });
+    Ok(portions.keys().cloned().collect())
+}
+
+/// The most rows for one query. Unlimited when even a dense matrix of all pairs fits in memory.
+fn row_limit(pass: &Pass<'_>) -> u64 {
+    let memory = pass.engine.memory_limit().unwrap_or(DEFAULT_MEMORY);
+    let stretches = pass.towers.move_days().into_iter().counts_by(month_of).into_values().max().unwrap_or(0) + 1;
+    let matrix = pass.towers.sites.len().pow(2) * size_of::<u32>() * stretches;
+    // Each task and the final merge hold a matrix for calls and one for texts.
+    if matrix * 2 * (pass.engine.slots() + 1) <= memory { u64::MAX } else { (memory / BYTES_PER_SPARSE_PAIR) as u64 }
+}
+
+fn chunks(pass: &Pass<'_>, record: &SourceRecord, source: &Source, names: Vec<String>) -> Vec<Vec<String>> {
+    let limit = if source.drops_repeated_rows() { u64::MAX } else { row_limit(pass) };
+    let (mut chunks, mut rows) = (Vec::<Vec<String>>::new(), 0);
+    for name in names {
+        let more = record.files[&name].rows.total();
+        match chunks.last_mut() {
+            Some(chunk) if rows + more <= limit => chunk.push(name),
+            _ => {
+                chunks.push(vec![name]);
+                rows = 0;
+            }
+        }
+        rows += more;
+    }
+    chunks
+}
+
+async fn fold(
+    pass: &Pass<'_>,
+    state: &mut State,
+    rolled: &mut RolledSource,
+    settings: &Settings,
+    names: &[String],
+) -> Result<()> {
+    let start = Instant::now();
+    let (days, month) = (DayRange(settings.first_day, settings.last_day), month_of(settings.first_day));
+    if let Some(corrupt) = rolled.source.read_footers(names).await?.pop() {
+        return Err(corrupt.into());
+    }
+    rolled.read.extend(names.iter().cloned());
+    let source = &rolled.source;
+    let record = &state.manifest.sources[&source.key];
+    let label = format!("{} {}", source.key, month.format("%Y-%m"));
+    let has_other_days = names.iter().any(|name| record.files[name].rows.rows_in(days) < source.row_count(name));
+    let (mut rollup, columns) = scan(pass, source, names, settings, has_other_days, &label).await?;
+
+    let tallies: BTreeMap<_, _> =
+        std::mem::take(&mut rollup.files).iter().flat_map(|series| series.entries()).collect();
+    let mut files = BTreeMap::new();
+    for (number, name) in (0..).zip(names) {
+        let tally = tallies.get(&number).copied().unwrap_or_default();
+        let rows = verdicts(source, name, tally, record.files[name].rows.rows_in(days))?;
+        files.insert(name.clone(), Folded { portion: rolled.months[&month][name].clone(), rows });
+    }
+
+    // Few parts keep the next runs quick, but a merge must fit in memory.
+    let mut parts = record.months[&month].parts.clone();
+    if let Some(last) = parts.pop_if(|last| last.bytes / BYTES_PER_PACKED_PAIR < row_limit(pass) / 4) {
+        let earlier = sited::decode(&state.get(&last).await?)?;
+        rollup =
+            rollup::merge([earlier, rollup]).context("a stored rollup is damaged; run `cellstat refresh --full`")?;
+    }
+    parts.push(state.put(month, "rollup", rollup.to_bytes()).await?);
+    let stored = state.manifest.sources.entry(source.key.clone()).or_default().months.entry(month).or_default();
+    stored.parts = parts;
+    stored.columns.extend(columns);
+    stored.files.extend(files);
+
+    let rows: u64 = names.iter().map(|name| source.row_count(name)).sum();
+    let rate = grouped((rows as f64 / start.elapsed().as_secs_f64()) as u64);
+    tracing::info!("{label}: {}, {}, {rate} rows/s", counted(names.len() as u64, "file"), counted(rows, "row"));
+    Ok(())
+}
+
+async fn scan(
+    pass: &Pass<'_>,
+    source: &Source,
+    names: &[String],
+    settings: &Settings,
+    has_other_days: bool,
+    label: &str,
+) -> Result<(Rollup, BTreeSet<String>)> {
+    let mut rows = source.raw_rows(pass.engine, names)?;
+    if has_other_days {
+        // The rollup passes over other days anyway; saying so here lets Parquet skip their row groups.
+        rows = rows.on_days(DayRange(settings.first_day, settings.last_day))?;
+    }
+    if source.drops_repeated_rows() {
+        rows = rows.without_repeats()?;
+    }
+    let columns = rows.present.clone();
+    let query = lake::query(pass.engine, include_str!("../../../sql/traffic_rollup.sql"), rows.for_rollup()?).await?;
+    let query = query.with_param_values(vec![("settings", ScalarValue::Utf8View(Some(settings.to_string())))])?;
+    let batches = source.collect(pass.engine, query, names, label).await?;
+    let bytes = batches.iter().find_map(|batch| batch.column(0).as_binary_opt::<i64>()?.iter().next()?);
+    Ok((sited::decode(bytes.context("the rollup query returned nothing")?)?, columns))
+}
+
+/// The file's rows by verdict. They must add up to what the file is known to have on those days.
+fn verdicts(source: &Source, name: &str, tally: [f64; 9], expected: u64) -> Result<BTreeMap<String, u64>> {
+    let counts = Verdict::ALL.iter().zip(tally).map(|((_, verdict), rows)| (verdict.to_string(), rows as u64));
+    let mut rows: BTreeMap<_, _> = counts.filter(|(_, rows)| *rows > 0).collect();
+    let seen: u64 = rows.values().sum();
+    if seen < expected && source.drops_repeated_rows() {
+        rows.insert(super::account::REPEATED_ROW.into(), expected - seen);
+    } else if seen != expected {
+        bail!(
+            "{} gave {seen} rows where {expected} were expected. If it changed just now, run again; \
+             otherwise its footer is wrong, and it needs to be written anew",
+            source.files[name].location
+        );
+    }
+    Ok(rows)
+}

@@ -1,0 +1,64 @@
+//! Stored rollups, with the operator's tower identifiers matched to today's tower table.
+
+use anyhow::{Context, Result};
+use cellstat_udfs::rollup::Rollup;
+use chrono::{Datelike, Days, NaiveDate};
+use rayon::prelude::*;
+
+use super::RolledSource;
+use crate::covariates::state::State;
+use crate::geography::Towers;
+use crate::lake::month_of;
+
+pub struct SitedRollup {
+    month: NaiveDate,
+    pub rollup: Rollup,
+    /// For each stretch of the month in which no cell moves: its first day, and each tower's site.
+    stretches: Vec<(u8, Vec<Option<u32>>)>,
+}
+
+impl SitedRollup {
+    pub fn month(&self) -> NaiveDate {
+        self.month
+    }
+
+    pub fn date(&self, day: u8) -> NaiveDate {
+        self.month + Days::new(u64::from(day.max(1)) - 1)
+    }
+
+    /// By the rollup's tower numbers; `None` for a null or an unknown tower.
+    pub fn sites(&self, day: u8) -> &[Option<u32>] {
+        &self.stretches[self.stretches.partition_point(|(first, _)| *first <= day).max(1) - 1].1
+    }
+
+    fn new(month: NaiveDate, rollup: Rollup, towers: &Towers) -> Self {
+        let moves = towers.move_days().into_iter().filter(|day| month_of(*day) == month && *day != month);
+        let stretches = std::iter::once(month).chain(moves).map(|day| {
+            let site = |id: &String| towers.find(id, day).filter(|_| !id.is_empty()).map(|site| site as u32);
+            (day.day() as u8, rollup.towers.iter().map(site).collect())
+        });
+        Self { month, stretches: stretches.collect(), rollup }
+    }
+}
+
+pub(super) fn decode(bytes: &[u8]) -> Result<Rollup> {
+    Rollup::from_bytes(bytes).context("a rollup comes from another version of cellstat")
+}
+
+/// The source's rollups in the window, oldest month first.
+pub(super) async fn load(state: &State, rolled: &RolledSource, towers: &Towers) -> Result<Vec<SitedRollup>> {
+    let record = &state.manifest.sources[&rolled.source.key];
+    let parts: Vec<_> = rolled
+        .months
+        .keys()
+        .flat_map(|month| record.months[month].parts.iter().map(move |part| (*month, part)))
+        .collect();
+    let mut sited = Vec::new();
+    for some in parts.chunks(rayon::current_num_threads()) {
+        let bytes = futures::future::try_join_all(some.iter().map(|(_, part)| state.get(part))).await?;
+        let decoded =
+            some.par_iter().zip(bytes).map(|((month, _), bytes)| Ok(SitedRollup::new(*month, decode(&bytes)?, towers)));
+        sited.extend(decoded.collect::<Result<Vec<_>>>()?);
+    }
+    Ok(sited)
+}

@@ -1,0 +1,179 @@
+//! `manifest.json`: which files went into which rollup, and under which settings.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use anyhow::{Context, Result, bail};
+use chrono::NaiveDate;
+use serde::{Deserialize, Serialize};
+
+use crate::base::digest;
+use crate::lake::{DayRange, KnownDays, RowsByDay, Source};
+use crate::storage::Location;
+
+pub(super) const FILE: &str = "manifest.json";
+const FORMAT_VERSION: u32 = 1;
+/// The file opens with a checksum of all that follows it, since a wrong digit would still be valid JSON.
+const OPENING: &str = "{\"checksum\":\"";
+
+/// Months go by their first day.
+#[derive(Deserialize, Serialize)]
+pub struct Manifest {
+    format_version: u32,
+    pub sources: BTreeMap<String, SourceRecord>,
+    /// By table and month.
+    pub summaries: BTreeMap<String, BTreeMap<NaiveDate, Summary>>,
+}
+
+#[derive(Default, Deserialize, Serialize)]
+pub struct SourceRecord {
+    pub reading_settings: String,
+    pub files: BTreeMap<String, FileRecord>,
+    pub months: BTreeMap<NaiveDate, Month>,
+}
+
+#[derive(Default, Deserialize, Serialize)]
+pub struct FileRecord {
+    pub version: String,
+    pub rows: RowsByDay,
+    pub footer_digest: String,
+    /// Taken only when another file has the same footer.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub content_digest: Option<String>,
+    /// Why the file was skipped.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub corrupt: Option<String>,
+    /// Gone from the lake, and kept by `keep_removed`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub removed: bool,
+}
+
+/// One source's rollup of one month: the sum of its parts.
+#[derive(Default, Deserialize, Serialize)]
+pub struct Month {
+    pub settings: String,
+    /// The table's columns that at least one of the files has.
+    pub columns: BTreeSet<String>,
+    pub files: BTreeMap<String, Folded>,
+    pub parts: Vec<Part>,
+}
+
+/// What of a file belongs in a month.
+#[derive(Clone, PartialEq, Deserialize, Serialize)]
+pub struct Portion {
+    pub version: String,
+    pub days: DayRange,
+}
+
+#[derive(Deserialize, Serialize)]
+pub struct Folded {
+    pub portion: Portion,
+    /// Rows by verdict: `used`, or the reason for setting them aside.
+    pub rows: BTreeMap<String, u64>,
+}
+
+/// What the subscriber stage made of one month of a table.
+#[derive(Deserialize, Serialize)]
+pub struct Summary {
+    /// A digest of the files and settings behind it.
+    pub inputs: String,
+    /// The settings alone.
+    pub settings: String,
+    pub tables: BTreeMap<String, Part>,
+}
+
+/// A file under `rollups/`. It is never changed once written.
+#[derive(Clone, Deserialize, Serialize)]
+pub struct Part {
+    pub file: String,
+    pub bytes: u64,
+    pub checksum: String,
+}
+
+/// The state was written by a later release, so not even `--full` may replace it.
+#[derive(Debug)]
+pub(super) struct TooNew(u32);
+
+impl std::fmt::Display for TooNew {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "it has format version {}, from a later cellstat. Upgrade, or point `state` at a new folder", self.0)
+    }
+}
+
+impl Default for Manifest {
+    fn default() -> Self {
+        Self { format_version: FORMAT_VERSION, sources: BTreeMap::new(), summaries: BTreeMap::new() }
+    }
+}
+
+impl Manifest {
+    /// Empty when the folder has none yet.
+    pub async fn read(folder: &Location) -> Result<Self> {
+        let file = folder.join(FILE);
+        Self::parse(&file, file.read().await?.as_deref())
+    }
+
+    pub(super) fn parse(file: &Location, bytes: Option<&[u8]>) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Version {
+            format_version: u32,
+        }
+        let Some(bytes) = bytes else { return Ok(Self::default()) };
+        let manifest = serde_json::from_slice::<Self>(bytes);
+        let version = match &manifest {
+            Ok(manifest) => Some(manifest.format_version),
+            Err(_) => serde_json::from_slice::<Version>(bytes).ok().map(|only| only.format_version),
+        };
+        if let Some(version) = version.filter(|&version| version > FORMAT_VERSION) {
+            return Err(anyhow::Error::msg(TooNew(version))).with_context(|| format!("cannot use {file}"));
+        }
+        let fault = match manifest {
+            Ok(manifest) if is_intact(bytes) => return Ok(manifest),
+            Ok(_) => "it does not match its checksum".to_owned(),
+            Err(error) => error.to_string(),
+        };
+        bail!("{file} is damaged ({fault}). Restore it, or rebuild it with `cellstat refresh --full`")
+    }
+
+    pub(super) fn to_bytes(&self) -> Result<Vec<u8>> {
+        let entries = &serde_json::to_vec(self)?[1..];
+        Ok([format!("{OPENING}{}\",", digest(entries)).as_bytes(), entries].concat())
+    }
+
+    pub(super) fn parts(&self) -> impl Iterator<Item = &Part> {
+        let rollups = self.sources.values().flat_map(|source| source.months.values()).flat_map(|month| &month.parts);
+        rollups.chain(self.summaries.values().flat_map(BTreeMap::values).flat_map(|summary| summary.tables.values()))
+    }
+
+    /// Forgets all that the lake can give again.
+    pub(super) fn forget_rebuildable(&mut self, irreplaceable: impl Fn(&str, &str) -> bool) {
+        let mut kept_months = BTreeSet::new();
+        for (key, source) in &mut self.sources {
+            source.months.retain(|_, month| month.files.keys().any(|name| irreplaceable(key, name)));
+            source.files.retain(|name, _| irreplaceable(key, name));
+            let table = key.split(' ').next().unwrap_or_default();
+            kept_months.extend(source.months.keys().map(|month| (table, *month)));
+        }
+        for (table, summaries) in &mut self.summaries {
+            summaries.retain(|month, _| kept_months.contains(&(table.as_str(), *month)));
+        }
+    }
+}
+
+impl KnownDays for Manifest {
+    fn days_of(&self, source: &Source, name: &str) -> Option<&RowsByDay> {
+        let known = self.sources.get(&source.key).filter(|known| known.reading_settings == source.reading_digest)?;
+        known.files.get(name).filter(|file| file.version == source.version(name)).map(|file| &file.rows)
+    }
+}
+
+fn is_intact(manifest: &[u8]) -> bool {
+    let Some(comma) = manifest.iter().position(|&byte| byte == b',') else { return false };
+    manifest[..comma] == *format!("{OPENING}{}\"", digest(&manifest[comma + 1..])).as_bytes()
+}
+
+impl SourceRecord {
+    /// How many of the month's files can no longer be read.
+    pub fn removed_from(&self, month: &Month) -> usize {
+        month.files.keys().filter(|name| self.files.get(*name).is_some_and(|file| file.removed)).count()
+    }
+}

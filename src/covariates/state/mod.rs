@@ -1,0 +1,134 @@
+//! What stays with the operator between runs: rollups that never change, and a manifest that names them.
+//!
+//! Replacing the manifest is the only step that changes the state, so a killed run leaves the old
+//! state or the new one, and at worst some unnamed files that the next run removes.
+
+mod manifest;
+
+use std::collections::{HashMap, HashSet};
+use std::time::Instant;
+
+use anyhow::{Result, bail};
+use bytes::Bytes;
+use chrono::NaiveDate;
+
+pub use self::manifest::{FileRecord, Folded, Manifest, Month, Part, Portion, SourceRecord, Summary};
+use crate::base::digest;
+use crate::storage::{Location, Lock};
+
+const PARTS: &str = "rollups";
+const LARGE_MANIFEST_BYTES: usize = 1 << 20;
+const RUN_TIME_PER_CHECKPOINT_TIME: u32 = 30;
+
+pub struct State {
+    pub manifest: Manifest,
+    folder: Location,
+    saved: Option<Bytes>,
+    /// `None` for a trial, which keeps its parts in `unsaved` and writes nothing.
+    lock: Option<Lock>,
+    unsaved: HashMap<String, Bytes>,
+    next_checkpoint: Option<Instant>,
+}
+
+impl State {
+    /// Takes the lock. The manifest is empty until [`Self::load`].
+    pub async fn lock(folder: Location) -> Result<Self> {
+        let mut state = Self::trial(folder);
+        state.folder.create_private().await?;
+        state.lock = Some(state.folder.lock().await?);
+        Ok(state)
+    }
+
+    /// Starts from the stored state, but never changes it.
+    pub fn trial(folder: Location) -> Self {
+        Self {
+            manifest: Manifest::default(),
+            folder,
+            saved: None,
+            lock: None,
+            unsaved: HashMap::new(),
+            next_checkpoint: None,
+        }
+    }
+
+    pub async fn load(&mut self) -> Result<()> {
+        let file = self.folder.join(manifest::FILE);
+        self.saved = file.read().await?;
+        self.manifest = Manifest::parse(&file, self.saved.as_deref())?;
+        Ok(())
+    }
+
+    /// For a full rebuild: keeps only the months with a file that is `irreplaceable(source, name)`.
+    pub async fn load_irreplaceable(&mut self, irreplaceable: impl Fn(&str, &str) -> bool) -> Result<()> {
+        match self.load().await {
+            Err(error) if self.saved.is_none() || error.is::<manifest::TooNew>() => return Err(error),
+            _ => self.manifest.forget_rebuildable(irreplaceable),
+        }
+        Ok(())
+    }
+
+    pub async fn put(&mut self, month: NaiveDate, extension: &str, bytes: Vec<u8>) -> Result<Part> {
+        let file = format!("{}-{:016x}.{extension}", month.format("%Y-%m"), rand::random::<u64>());
+        let part = Part { file, bytes: bytes.len() as u64, checksum: digest(&bytes) };
+        match self.lock {
+            Some(_) => self.folder.join(PARTS).join(&part.file).write(bytes.into()).await?,
+            None => drop(self.unsaved.insert(part.file.clone(), bytes.into())),
+        }
+        Ok(part)
+    }
+
+    pub async fn get(&self, part: &Part) -> Result<Bytes> {
+        if let Some(bytes) = self.unsaved.get(&part.file) {
+            return Ok(bytes.clone());
+        }
+        let file = self.folder.join(PARTS).join(&part.file);
+        match file.read().await? {
+            Some(bytes) if digest(&bytes) == part.checksum => Ok(bytes),
+            _ => bail!("{file} is missing or damaged. Restore it, or rebuild it with `cellstat refresh --full`"),
+        }
+    }
+
+    pub async fn commit(&mut self) -> Result<()> {
+        let Some(lock) = &mut self.lock else { return Ok(()) };
+        let bytes = Bytes::from(self.manifest.to_bytes()?);
+        if self.saved.as_ref() != Some(&bytes) {
+            lock.commit(&self.folder.join(manifest::FILE), bytes.clone()).await?;
+            self.saved = Some(bytes);
+        }
+        Ok(())
+    }
+
+    /// Commits what a long run has finished. A large manifest waits, so that writing it stays a small part of the run.
+    pub async fn checkpoint(&mut self) -> Result<()> {
+        let start = Instant::now();
+        if self.next_checkpoint.is_none_or(|due| start >= due) {
+            self.commit().await?;
+            let is_large = self.saved.as_ref().is_some_and(|saved| saved.len() > LARGE_MANIFEST_BYTES);
+            self.next_checkpoint = is_large.then(|| start + start.elapsed() * RUN_TIME_PER_CHECKPOINT_TIME);
+        }
+        Ok(())
+    }
+
+    /// Commits, then removes the parts that the manifest does not name.
+    pub async fn commit_and_sweep(&mut self) -> Result<()> {
+        let named: HashSet<_> = self.manifest.parts().map(|part| &part.file).collect();
+        let mut unnamed = self.folder.join(PARTS).list().await?;
+        unnamed.retain(|file| self.lock.is_some() && !named.contains(&file.name));
+        if !unnamed.is_empty() {
+            // Writing even an unchanged manifest proves that the lock is still ours, and so are those parts.
+            self.saved = None;
+        }
+        self.commit().await?;
+        for file in unnamed {
+            file.location.delete().await?;
+        }
+        Ok(())
+    }
+
+    pub async fn unlock(self) -> Result<()> {
+        match self.lock {
+            Some(lock) => lock.release().await,
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! Covariates from what single people did: subscribers' events, and travellers' trips.
+
+mod behaviour;
+mod flows;
+mod mobility;
+mod pass;
+pub mod totals;
+mod view;
+
+use anyhow::Result;
+use chrono::NaiveDate;
+
+pub use self::flows::remove_flow_tables;
+pub use self::view::{INDICATOR_VIEW, register_view};
+use super::covariate::Covariates;
+use super::month::Tables;
+use crate::config::PeopleConfig;
+use crate::geography::Geography;
+use crate::lake::Table;
+use crate::tables::output::Outputs;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum People {
+    Subscribers,
+    Travellers,
+}
+
+impl People {
+    pub fn of(table: Table) -> Option<Self> {
+        [Self::Subscribers, Self::Travellers].into_iter().find(|people| people.table() == table)
+    }
+
+    pub fn table(self) -> Table {
+        match self {
+            Self::Subscribers => Table::Events,
+            Self::Travellers => Table::Trips,
+        }
+    }
+}
+
+/// Turns the window's months into covariates, and stages any flow tables.
+pub fn derive(
+    people: People,
+    config: &PeopleConfig,
+    geography: &Geography,
+    months: &[(NaiveDate, Tables)],
+    outputs: &mut Outputs,
+) -> Result<Covariates> {
+    let months = totals::read(people, geography, months)?;
+    totals::log_set_aside(people, &months);
+    let by_tower = match people {
+        People::Subscribers => behaviour::covariates(config, geography, &months),
+        People::Travellers => Vec::new(),
+    };
+    let Some(areas) = geography.areas.as_ref().filter(|_| months.iter().any(|month| month.has("tower"))) else {
+        remove_flow_tables(people, outputs);
+        return Ok(Covariates { by_tower, by_area: Vec::new() });
+    };
+    let homes = mobility::Homes { people, geography, privacy: &config.privacy };
+    flows::stage(&homes, areas, &months, outputs)?;
+    Ok(Covariates { by_tower, by_area: mobility::covariates(&homes, areas.list.len(), &months) })
+}
+
+/// A mean over months.
+#[derive(Clone, Copy, Default)]
+struct Mean {
+    sum: f64,
+    count: u32,
+}
+
+impl Mean {
+    fn add(&mut self, value: f64) {
+        self.sum += value;
+        self.count += 1;
+    }
+
+    fn value(&self) -> Option<f64> {
+        (self.count > 0).then(|| self.sum / f64::from(self.count))
+    }
+}

@@ -1,0 +1,143 @@
+//! A month's facts about places, as the state keeps them.
+
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use cellstat_udfs::profile::{Fact, SetAside};
+use chrono::NaiveDate;
+use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch, StringArray};
+use datafusion::arrow::buffer::ScalarBuffer;
+use datafusion::arrow::datatypes::{Float64Type, Int64Type, UInt8Type, UInt32Type, UInt64Type};
+use foldhash::HashMap;
+
+use super::People;
+use crate::base::words::grouped;
+use crate::covariates::month::Tables;
+use crate::covariates::places::area_list;
+use crate::geography::Geography;
+
+/// A row of `sql/fact_totals.sql`. Towers and areas are indices into today's geography.
+pub struct Total {
+    fact: u8,
+    pub place: usize,
+    pub detail: usize,
+    pub people: f64,
+    pub weight: f64,
+    sums: ScalarBuffer<f64>,
+}
+
+/// One measure, over the people who have it.
+#[derive(Clone, Copy, Default)]
+pub struct Sum {
+    pub people: f64,
+    pub weight: f64,
+    pub total: f64,
+}
+
+impl Total {
+    pub fn sum(&self, measure: usize) -> Sum {
+        let stored = self.sums.as_chunks().0.get(measure);
+        stored.map_or_else(Sum::default, |&[people, weight, total]| Sum { people, weight, total })
+    }
+}
+
+pub struct Month {
+    first_day: NaiveDate,
+    totals: Vec<Total>,
+    absent: Vec<String>,
+}
+
+impl Month {
+    /// In order of place and detail.
+    pub fn totals(&self, fact: Fact) -> &[Total] {
+        let start = |fact| self.totals.partition_point(|total| total.fact < fact);
+        &self.totals[start(fact as u8)..start(fact as u8 + 1)]
+    }
+
+    pub fn has(&self, column: &str) -> bool {
+        !self.absent.iter().any(|absent| absent == column)
+    }
+}
+
+fn site_ids(geography: &Geography) -> Vec<&str> {
+    geography.towers.sites.iter().map(|site| site.id.as_str()).collect()
+}
+
+fn area_ids(geography: &Geography) -> Vec<&str> {
+    area_list(geography).iter().map(|area| area.id.as_str()).collect()
+}
+
+/// The totals number towers and areas, so the lists that they number are kept with them.
+pub(super) fn store(totals: RecordBatch, geography: &Geography, absent: &[&str]) -> Result<Tables> {
+    let mut tables = Tables::from([("totals".to_owned(), totals)]);
+    for (name, list) in [("towers", site_ids(geography)), ("areas", area_ids(geography)), ("absent", absent.into())] {
+        let list: ArrayRef = Arc::new(StringArray::from(list));
+        tables.insert(name.into(), RecordBatch::try_from_iter([("name", list)])?);
+    }
+    Ok(tables)
+}
+
+pub fn read(people: People, geography: &Geography, months: &[(NaiveDate, Tables)]) -> Result<Vec<Month>> {
+    let today = [site_ids(geography), area_ids(geography)].map(|ids| ids.into_iter().zip(0..).collect());
+    let read = |(first_day, tables): &(NaiveDate, Tables)| {
+        read_month(people, &today, *first_day, tables).context("the state is damaged; run `cellstat refresh --full`")
+    };
+    months.iter().map(read).collect()
+}
+
+fn read_month(
+    people: People,
+    [towers, areas]: &[HashMap<&str, usize>; 2],
+    first_day: NaiveDate,
+    tables: &Tables,
+) -> Option<Month> {
+    let names = |table: &str| Some(tables.get(table)?.column(0).as_string_opt::<i32>()?.iter().flatten());
+    let towers: Vec<_> = names("towers")?.map(|id| towers.get(id).copied()).collect();
+    let areas: Vec<_> = names("areas")?.map(|id| areas.get(id).copied()).collect();
+    let homes = if people == People::Subscribers { &towers } else { &areas };
+
+    let [facts, places, details, counts, weights, sums] = tables.get("totals")?.columns() else { return None };
+    let (facts, counts) = (facts.as_primitive_opt::<UInt8Type>()?, counts.as_primitive_opt::<Int64Type>()?);
+    let (places, details) = (places.as_primitive_opt::<UInt32Type>()?, details.as_primitive_opt::<UInt32Type>()?);
+    let (weights, sums) = (weights.as_primitive_opt::<UInt64Type>()?, sums.as_list_opt::<i32>()?);
+    let total = |row: usize| {
+        let (fact, place, detail) = (facts.value(row), places.value(row) as usize, details.value(row) as usize);
+        let (place, detail) = match fact {
+            _ if fact == Fact::SetAside as u8 => (place, detail),
+            _ if fact == Fact::Flow as u8 => ((*areas.get(place)?)?, (*areas.get(detail)?)?),
+            _ if fact == Fact::Commute as u8 => ((*homes.get(place)?)?, (*areas.get(detail)?)?),
+            _ => ((*homes.get(place)?)?, detail),
+        };
+        let sums = sums.value(row).as_primitive_opt::<Float64Type>()?.values().clone();
+        Some(Total { fact, place, detail, people: counts.value(row) as f64, weight: weights.value(row) as f64, sums })
+    };
+    let mut totals = (0..facts.len()).map(total).collect::<Option<Vec<_>>>()?;
+    totals.sort_unstable_by_key(|total| (total.fact, total.place, total.detail));
+    Some(Month { first_day, totals, absent: names("absent")?.map(String::from).collect() })
+}
+
+/// These counts are not suppressed, so they go to the operator's log and not to `output`.
+pub(super) fn log_set_aside(people: People, months: &[Month]) {
+    let homeless = match people {
+        People::Subscribers => "subscribers without a home at a known tower",
+        People::Travellers => "units without a home in an area",
+    };
+    let reasons = [
+        (SetAside::TooManyEvents, "subscribers set aside by max_events_per_day"),
+        (SetAside::TooFewEvents, "subscribers set aside by min_events_per_day"),
+        (SetAside::TooManyDays, "subscribers set aside by max_active_days"),
+        (SetAside::TooFewDays, "subscribers set aside by min_active_days"),
+        (SetAside::NoHome, homeless),
+        (SetAside::TripsOutside, "trips with an end in no area"),
+    ];
+    for month in months.iter().filter(|month| month.has("tower")) {
+        let residents: f64 = month.totals(Fact::Resident).iter().map(|total| total.people).sum();
+        let mut counts = format!("with a home: {}", grouped(residents as u64));
+        for (reason, words) in reasons {
+            if let Some(total) = month.totals(Fact::SetAside).iter().find(|total| total.detail == reason as usize) {
+                counts += &format!("; {words}: {}", grouped(total.weight as u64));
+            }
+        }
+        tracing::info!("{} of {}: {counts}", month.first_day.format("%Y-%m"), people.table().name());
+    }
+}

@@ -1,0 +1,153 @@
+//! SQL over the project's tables. Only those that a statement names are opened.
+
+mod catalogue;
+mod files;
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use anyhow::{Result, anyhow};
+use datafusion::arrow::array::{ArrayRef, RecordBatch, StringArray};
+use datafusion::common::TableReference;
+use datafusion::error::DataFusionError;
+use datafusion::prelude::DataFrame;
+use itertools::Itertools;
+
+pub use self::files::scan_parquet;
+use crate::config::{Config, GeographyConfig, LakeConfig, PeopleConfig};
+use crate::covariates::sql_tables::{INDICATOR_VIEW, SqlTables, needs_geography};
+use crate::engine::{self, Engine};
+use crate::geography::{Areas, Geography};
+use crate::lake;
+use crate::tables::output;
+
+pub struct Session {
+    pub engine: Engine,
+    geography: GeographyConfig,
+    lake: LakeConfig,
+    people: PeopleConfig,
+    /// The tables that we registered, as opposed to those that the user created.
+    provided: BTreeSet<String>,
+}
+
+impl Session {
+    pub async fn start(config: &Config, options: &engine::Options) -> Result<Self> {
+        let people = config.people()?;
+        let engine = Engine::start(&people.calendar, options).await?;
+        Ok(Self { engine, geography: config.geography(), lake: config.lake(), people, provided: BTreeSet::new() })
+    }
+
+    /// `None` for a statement without a result, such as `SET` or `CREATE VIEW`, which has then been run.
+    pub async fn plan(&mut self, statement: &str) -> Result<Option<DataFrame>> {
+        let absent = self.provide_tables(statement).await?;
+        match self.engine.lake().sql(statement).await {
+            Ok(query) => Ok(Some(query).filter(|query| !query.schema().fields().is_empty())),
+            Err(error) => {
+                let message = error.to_string();
+                match absent.iter().find(|name| message.contains(&format!("{name}' not found"))) {
+                    Some(name) => Err(self.no_such_table(name).await),
+                    None => Err(self.engine.explain(&error)),
+                }
+            }
+        }
+    }
+
+    /// Returns the names that are no table of ours, though the statement may be about to create them.
+    async fn provide_tables(&mut self, statement: &str) -> Result<Vec<String>> {
+        let session = self.engine.lake().clone();
+        let state = session.state();
+        let parsed = state.sql_to_statement(statement, &state.config_options().sql_parser.dialect);
+        let references = parsed.and_then(|parsed| state.resolve_table_references(&parsed));
+        let (mut of_lake, mut absent) = (Vec::new(), Vec::new());
+        for reference in references.map_err(unparsed)? {
+            let TableReference::Bare { table: name } = &reference else { continue };
+            if session.table_exist(reference.clone())? && !self.provided.contains(&**name) {
+                continue;
+            }
+            // Opened anew for each statement, since a refresh may have run meanwhile.
+            if self.lake_tables().contains(&&**name) {
+                of_lake.push(name.to_string());
+            } else if let Some(table) = self.open(name).await? {
+                session.deregister_table(reference.clone())?;
+                session.register_table(reference.clone(), table.into_view())?;
+            } else {
+                absent.push(name.to_string());
+                continue;
+            }
+            self.provided.insert(name.to_string());
+        }
+        let of_lake = of_lake.iter().map(String::as_str).collect_vec();
+        self.register_lake_tables(&of_lake, statement).await?;
+        Ok(absent)
+    }
+
+    async fn register_lake_tables(&self, names: &[&str], statement: &str) -> Result<()> {
+        let is_needed = names.iter().any(|name| needs_geography(name));
+        let geography = if is_needed { Some(Geography::load(&self.geography).await?) } else { None };
+        let tables =
+            SqlTables { engine: &self.engine, lake: &self.lake, people: &self.people, geography: geography.as_ref() };
+        tables.register(names, statement).await
+    }
+
+    async fn open(&self, name: &str) -> Result<Option<DataFrame>> {
+        let batch = match name {
+            "towers" if self.geography.towers.is_some() => {
+                Some(Geography::load(&self.geography).await?.towers.to_batch()?)
+            }
+            "areas" => Areas::load(&self.geography).await?.map(|areas| areas.to_batch()).transpose()?,
+            _ if name.contains(['.', '*', ':']) || name.starts_with('/') => None,
+            _ => output::read_table(&self.lake.workspace, name).await?,
+        };
+        match batch {
+            Some(batch) => Ok(Some(self.engine.lake().read_batch(batch)?)),
+            None if name.contains(['.', '/', '*']) => files::open(&self.engine, &self.lake.workspace, name).await,
+            None => Ok(None),
+        }
+    }
+
+    fn lake_tables(&self) -> Vec<&'static str> {
+        let configured = lake::Table::ALL.into_iter().filter(|table| !table.sources(&self.lake).is_empty());
+        let view = (!self.lake.events.is_empty()).then_some(INDICATOR_VIEW);
+        configured.map(lake::Table::name).chain(view).collect()
+    }
+
+    async fn table_names(&self) -> Result<Vec<String>> {
+        let geography = [("towers", self.geography.towers.is_some()), ("areas", self.geography.areas.is_some())];
+        let configured = self.lake_tables().into_iter().chain(geography.iter().filter(|one| one.1).map(|one| one.0));
+        let written = self.lake.workspace.output()?.list().await?;
+        let written = written.iter().filter_map(|file| file.name.strip_suffix(".parquet"));
+        // The maps repeat other tables with their shapes.
+        let written = written.filter(|name| !name.ends_with(".geo"));
+        let created = self.engine.lake().state().schema_for_ref("any")?.table_names();
+        Ok(configured.chain(written).chain(created.iter().map(String::as_str)).unique().map(str::to_owned).collect())
+    }
+
+    pub async fn list_tables(&self) -> Result<DataFrame> {
+        let names: ArrayRef = Arc::new(StringArray::from(self.table_names().await?));
+        Ok(self.engine.local().read_batch(RecordBatch::try_from_iter([("table_name", names)])?)?)
+    }
+
+    async fn no_such_table(&self, name: &str) -> anyhow::Error {
+        let remedy = match name {
+            _ if lake::is_table(name) => format!("it needs a [[{name}]] source in the configuration"),
+            INDICATOR_VIEW => "it needs an [[events]] source in the configuration".to_owned(),
+            "towers" | "areas" => format!("it needs [{name}] in the configuration"),
+            "weights" | "tower_covariates" | "area_covariates" => "`cellstat refresh` writes it".to_owned(),
+            _ if name.contains(['.', '/', '*']) => "no file has that name".to_owned(),
+            _ => match self.table_names().await.unwrap_or_default() {
+                names if names.is_empty() => "there are none here, but a file is one too: 'data.parquet'".to_owned(),
+                names => format!("the tables are: {}", names.join(", ")),
+            },
+        };
+        anyhow!("there is no table `{name}`; {remedy}")
+    }
+}
+
+fn unparsed(error: DataFusionError) -> anyhow::Error {
+    match error.find_root() {
+        DataFusionError::SQL(cause, _) => {
+            anyhow!("{}", cause.to_string().replace("sql parser error", "cannot read the SQL"))
+        }
+        other => anyhow!("{}", other.message()),
+    }
+}

@@ -1,0 +1,111 @@
+//! Chooses the covariates, fits the job's model and measures its error.
+
+use anyhow::{Result, bail};
+use cellstat_sae::{Bootstrap, Data, Dropped, Estimator, Fit, Neighbours, Uncertainty};
+use itertools::Itertools;
+
+use super::frame::{Covariate, Frame, neighbours};
+use super::observed::Observed;
+use super::plan::Plan;
+use crate::base::notes::Notes;
+use crate::base::words::some_of;
+use crate::config::estimate::{Covariates, Model, Mse};
+
+pub struct Fitted {
+    /// The areas of the frame that the fit covers: those with every covariate.
+    pub kept: Vec<usize>,
+    pub fit: Fit,
+    pub uncertainty: Uncertainty,
+    pub neighbours: Option<Neighbours>,
+    /// When the covariates were selected.
+    pub search: Option<Search>,
+}
+
+pub struct Search {
+    pub estimator: Estimator,
+    pub candidates: Data,
+    pub dropped: Vec<Dropped>,
+}
+
+pub fn fit(plan: &Plan, frame: &Frame, observed: &Observed, seed: u64, notes: &mut Notes) -> Result<Fitted> {
+    let (mut covariates, search) = choose_covariates(plan, frame, observed, notes)?;
+    covariates.extend(&observed.covariates);
+    let kept = complete_areas(frame, &covariates, notes)?;
+    let neighbours = frame.links.as_ref().map(|links| neighbours::among(links, &kept)).transpose()?;
+    let explain = |error| frame.explain(&kept, error);
+    let estimator = estimator(plan, observed, neighbours.as_ref(), seed);
+    let fit = estimator.fit(&data(observed, &covariates, &kept)).map_err(explain)?;
+    let level = plan.job.level;
+    let uncertainty = match plan.mse {
+        Mse::Analytic | Mse::Posterior => fit.analytic(level),
+        Mse::Jackknife => fit.jackknife(level),
+        Mse::Bootstrap => {
+            let bootstrap = Bootstrap::new(plan.job.replicates, seed).interval(plan.interval().unwrap_or_default());
+            let bar = notes.bar(bootstrap.replicates);
+            fit.bootstrap(&bootstrap, level, &|| bar.inc(1))
+        }
+    };
+    let uncertainty = uncertainty.map_err(explain)?;
+    Ok(Fitted { kept, fit, uncertainty, neighbours, search })
+}
+
+fn estimator(plan: &Plan, observed: &Observed, neighbours: Option<&Neighbours>, seed: u64) -> Estimator {
+    let job = plan.job;
+    let model = match (plan.model, neighbours) {
+        (Model::Spatial, Some(neighbours)) => cellstat_sae::Model::Spatial(neighbours.clone()),
+        // The selection has no neighbours, and needs only the scale.
+        (Model::FayHerriot | Model::Spatial, _) => cellstat_sae::Model::FayHerriot(job.method.unwrap_or_default()),
+        (Model::MeasurementError, _) => cellstat_sae::Model::MeasurementError,
+        (Model::Nl | Model::Nlrs, _) => {
+            cellstat_sae::Model::NormalLogistic { mcmc: job.mcmc, seed, random_variance: plan.model == Model::Nlrs }
+        }
+    };
+    let estimator = Estimator::new(model).transform(job.transform).back_transform(job.back_transform);
+    match job.range.or(observed.is_share.then_some([0.0, 1.0])) {
+        Some([low, high]) => estimator.range(low, high),
+        None => estimator,
+    }
+}
+
+fn data(observed: &Observed, covariates: &[&Covariate], kept: &[usize]) -> Data {
+    let pick = |values: &[f64]| kept.iter().map(|&area| values[area]).collect();
+    let direct = kept.iter().map(|&area| observed.areas[area].map(|sampled| sampled.direct)).collect();
+    covariates.iter().fold(Data::new(direct), |data, covariate| match &covariate.error_variances {
+        Some(errors) => data.noisy_covariate(&covariate.name, pick(&covariate.values), pick(errors)),
+        None => data.covariate(&covariate.name, pick(&covariate.values)),
+    })
+}
+
+fn choose_covariates<'a>(
+    plan: &Plan,
+    frame: &'a Frame,
+    observed: &Observed,
+    notes: &mut Notes,
+) -> Result<(Vec<&'a Covariate>, Option<Search>)> {
+    let mut covariates = frame.covariates.iter().collect_vec();
+    if matches!(plan.job.covariates, Covariates::Named(_)) {
+        return Ok((covariates, None));
+    }
+    let all = (0..frame.ids.len()).collect_vec();
+    let (estimator, candidates) = (estimator(plan, observed, None, 0), data(observed, &covariates, &all));
+    let selected = estimator.select(&candidates, &plan.job.selection).map_err(|error| frame.explain(&all, error))?;
+    if selected.chosen.is_empty() {
+        notes.warn(format!("none of the {} candidate covariates was selected", covariates.len()));
+    }
+    covariates.retain(|covariate| selected.chosen.contains(&covariate.name));
+    Ok((covariates, Some(Search { estimator, candidates, dropped: selected.dropped })))
+}
+
+fn complete_areas(frame: &Frame, covariates: &[&Covariate], notes: &mut Notes) -> Result<Vec<usize>> {
+    let areas = 0..frame.ids.len();
+    for covariate in covariates {
+        let gaps = areas.clone().filter(|&area| covariate.values[area].is_nan()).collect_vec();
+        let (name, ids) = (&covariate.name, some_of(gaps.iter().map(|&area| &frame.ids[area])));
+        if gaps.len() == areas.len() {
+            bail!("covariate `{name}` is null in every area of {}; leave it out", frame.table.name());
+        } else if !gaps.is_empty() {
+            notes.warn(format!("covariate `{name}` is null in area {ids}; such areas get no estimate"));
+        }
+    }
+    Ok(areas.filter(|&area| covariates.iter().all(|covariate| !covariate.values[area].is_nan())).collect())
+}
