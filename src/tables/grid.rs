@@ -63,7 +63,7 @@ impl Row<'_> {
     }
 
     fn is_total(&self) -> bool {
-        matches!(loose(self.first()).as_str(), "total" | "totals" | "grandtotal" | "totalgénéral")
+        matches!(loose(self.first()).as_str(), "total" | "totals" | "grandtotal" | "totalgeneral")
     }
 }
 

@@ -1,14 +1,40 @@
-//! Column names, whatever their case, padding and punctuation.
+//! Names, whatever their case, accents, padding and punctuation.
 
 use std::collections::HashSet;
 
 use itertools::Itertools;
+use unicode_normalization::UnicodeNormalization;
 
 use crate::config::source::{Column, Columns};
 
+/// What `Thiès`, `THIES` and `thies` have in common. Hyphens count as blanks, and all apostrophes as one.
+///
+/// The vowel signs of Indic scripts and Thai are no accents, so they stay.
+pub fn fold(name: &str) -> String {
+    let mut folded = String::with_capacity(name.len());
+    for letter in name.replace('´', "'").nfkd().flat_map(char::to_lowercase) {
+        match letter {
+            // Accents, then the optional vowels and the hamza of Arabic, and its stretching stroke.
+            '\u{300}'..='\u{36F}' | '\u{64B}'..='\u{65F}' | '\u{640}' => {}
+            'ß' => folded.push_str("ss"),
+            'æ' => folded.push_str("ae"),
+            'œ' => folded.push_str("oe"),
+            'ø' => folded.push('o'),
+            'đ' | 'ð' | 'ɗ' => folded.push('d'),
+            'ł' => folded.push('l'),
+            'ı' => folded.push('i'),
+            'ς' => folded.push('σ'),
+            '’' | '‘' | 'ʼ' | 'ʻ' | '`' => folded.push('\''),
+            '-' | '‐' | '–' => folded.push(' '),
+            other => folded.push(other),
+        }
+    }
+    folded.split_whitespace().join(" ")
+}
+
 /// What `Site ID`, `site_id` and ` SITEID` have in common.
 pub fn loose(name: &str) -> String {
-    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+    fold(name).chars().filter(|c| c.is_alphanumeric()).collect()
 }
 
 /// The positions of the closest spellings of `name`; more than one is an ambiguity.
