@@ -1,3 +1,46 @@
+/* cellstat
+[[column]]
+name = "activity_day_to_evening"
+meaning = "07:00-16:00 over 17:00-23:00"
+unit = "ratio"
+rests_on = "subscribers"
+
+[[column]]
+name = "activity_morning_to_evening"
+meaning = "09:00-11:00 over 20:00-22:00"
+unit = "ratio"
+rests_on = "subscribers"
+
+[[column]]
+name = "activity_morning_to_night"
+meaning = "09:00-11:00 over 03:00-05:00"
+unit = "ratio"
+rests_on = "subscribers"
+
+[[column]]
+name = "activity_night_share"
+meaning = "17:00-05:00 over the whole day"
+unit = "share"
+rests_on = "subscribers"
+
+[[column]]
+name = "activity_day_share"
+meaning = "06:00-16:00 over the whole day"
+unit = "share"
+rests_on = "subscribers"
+
+[[column]]
+name = "activity_change_10_21"
+meaning = "The hour from 10:00 over the hour from 21:00, less 1"
+unit = "ratio"
+rests_on = "subscribers"
+
+[[column]]
+name = "activity_change_16_10"
+meaning = "The hour from 16:00 over the hour from 10:00, less 1"
+unit = "ratio"
+rests_on = "subscribers"
+*/
 -- One month of activity counts, folded into the statistical week. Holidays are left out beforehand.
 -- A suppressed count is null, so it adds to neither `total` nor `days`.
 WITH moments AS (

@@ -1,3 +1,164 @@
+/* cellstat
+[[column]]
+name = "residents"
+meaning = "Subscribers whose home is the tower, in an average month"
+unit = "subscribers"
+rests_on = "subscribers"
+total = true
+
+[[column]]
+name = "active_days"
+meaning = "Days with a call or a text"
+unit = "days"
+rests_on = "subscribers"
+
+[[column]]
+name = ["number_of_interactions_call", "number_of_interactions_text"]
+meaning = "Calls, or texts"
+unit = "events"
+rests_on = "subscribers"
+
+[[column]]
+name = ["number_of_interaction_in_call", "number_of_interaction_in_text"]
+meaning = "Those received"
+unit = "events"
+rests_on = "subscribers"
+
+[[column]]
+name = ["number_of_interaction_out_call", "number_of_interaction_out_text"]
+meaning = "Those sent"
+unit = "events"
+rests_on = "subscribers"
+
+[[column]]
+name = ["call_duration_mean", "call_duration_std"]
+meaning = "Length of answered calls"
+unit = "seconds"
+rests_on = "subscribers"
+
+[[column]]
+name = ["percent_nocturnal_call", "percent_nocturnal_text"]
+meaning = "The part in the night span"
+unit = "share"
+rests_on = "subscribers"
+
+[[column]]
+name = "percent_initiated_interactions"
+meaning = "The part of calls that the subscriber made"
+unit = "share"
+rests_on = "subscribers"
+
+[[column]]
+name = [
+    "interevent_time_call_mean",
+    "interevent_time_call_std",
+    "interevent_time_text_mean",
+    "interevent_time_text_std",
+]
+meaning = "Time from one call, or text, to the next"
+unit = "seconds"
+rests_on = "subscribers"
+
+[[column]]
+name = ["number_of_contacts_call", "number_of_contacts_text"]
+meaning = "Distinct counterparts"
+unit = "contacts"
+rests_on = "subscribers"
+
+[[column]]
+name = ["entropy_of_contacts_call", "entropy_of_contacts_text"]
+meaning = "Entropy of the events over counterparts"
+unit = "nats"
+rests_on = "subscribers"
+
+[[column]]
+name = [
+    "interactions_per_contact_call_mean",
+    "interactions_per_contact_call_std",
+    "interactions_per_contact_text_mean",
+    "interactions_per_contact_text_std",
+]
+meaning = "Events with each counterpart"
+unit = "events"
+rests_on = "subscribers"
+
+[[column]]
+name = [
+    "balance_of_contacts_call_mean",
+    "balance_of_contacts_call_std",
+    "balance_of_contacts_text_mean",
+    "balance_of_contacts_text_std",
+]
+meaning = "Events sent to each counterpart, over all events"
+unit = "share"
+rests_on = "subscribers"
+
+[[column]]
+name = ["percent_pareto_interactions_call", "percent_pareto_interactions_text"]
+meaning = "The fewest counterparts that make up 80% of the events, over the number of events"
+unit = "ratio"
+rests_on = "subscribers"
+
+[[column]]
+name = "percent_pareto_durations"
+meaning = "The fewest counterparts that make up 80% of the call time, over the number of calls"
+unit = "ratio"
+rests_on = "subscribers"
+
+[[column]]
+name = "percent_initiated_conversations"
+meaning = "The part of conversations that the subscriber began. A conversation is a run of texts with one counterpart, ended by a call or an hour's silence"
+unit = "share"
+rests_on = "subscribers"
+
+[[column]]
+name = "response_rate_text"
+meaning = "The part of the conversations begun by others in which the subscriber wrote"
+unit = "share"
+rests_on = "subscribers"
+
+[[column]]
+name = ["response_delay_text_mean", "response_delay_text_std"]
+meaning = "Time from a received text to the reply in its conversation"
+unit = "seconds"
+rests_on = "subscribers"
+
+[[column]]
+name = "number_of_antennas"
+meaning = "Distinct positions. A position is the most used tower of a half hour with events"
+unit = "towers"
+rests_on = "subscribers"
+
+[[column]]
+name = "entropy_of_antennas"
+meaning = "Entropy of the positions"
+unit = "nats"
+rests_on = "subscribers"
+
+[[column]]
+name = "frequent_antennas"
+meaning = "The fewest towers that make up 80% of the positions"
+unit = "towers"
+rests_on = "subscribers"
+
+[[column]]
+name = "percent_at_home"
+meaning = "The part of the positions that are at the commonest night position"
+unit = "share"
+rests_on = "subscribers"
+
+[[column]]
+name = "radius_of_gyration"
+meaning = "Root mean square distance of the positions from their centre"
+unit = "km"
+rests_on = "subscribers"
+
+[[column]]
+name = ["churn_rate_mean", "churn_rate_std"]
+meaning = "Cosine distance between the positions of one week and the next"
+unit = "0 to 1"
+rests_on = "subscribers"
+*/
 -- One month of events, as facts about towers and areas, which fact_totals.sql adds up.
 --
 -- The only shuffle of lake rows brings each subscriber's events together. The function measures them

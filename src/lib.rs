@@ -1,4 +1,14 @@
 //! Local statistics from a mobile operator's call detail records.
+//!
+//! ```text
+//! lake ─▶ rollups ─▶ tower covariates ─▶ area covariates ─▶ estimates ─▶ report
+//! ```
+//!
+//! Start with [`Project`], which is one `cellstat.toml`. [`Project::refresh`] takes the first three steps,
+//! [`Project::estimate`] and [`Project::report`] the last two, and [`Project::session`] runs SQL on any of them.
+//! The `cellstat` command is a thin layer on these, and `examples/embed.rs` is a whole program.
+//!
+//! Progress and warnings also go to the `tracing` crate, for a program that installs a subscriber.
 
 mod base;
 #[doc(hidden)]

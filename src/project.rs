@@ -63,6 +63,14 @@ impl std::fmt::Display for Estimates {
 
 impl Project {
     /// Reads a configuration. Relative paths in it start from its folder.
+    ///
+    /// ```
+    /// # fn main() -> cellstat::Result<()> {
+    /// # let (_folder, file) = cellstat::cli::sample_project()?;
+    /// let project = cellstat::Project::open(file)?.with_memory_limit("2GB")?;
+    /// assert!(project.with_cluster("df://no host").is_err());
+    /// # Ok(()) }
+    /// ```
     pub fn open(file: impl AsRef<Path>) -> Result<Self> {
         Config::load(Some(file.as_ref())).map(Self::new)
     }
@@ -84,21 +92,66 @@ impl Project {
     }
 
     /// What is wrong with the data, worst first. Writes nothing.
+    ///
+    /// ```
+    /// # #[tokio::main]
+    /// # async fn main() -> cellstat::Result<()> {
+    /// # let (_folder, file) = cellstat::cli::sample_project()?;
+    /// let findings = cellstat::Project::open(file)?.check().await?;
+    /// assert!(findings.iter().all(|finding| finding.severity == cellstat::Severity::Warning));
+    /// # Ok(()) }
+    /// ```
     pub async fn check(&self) -> Result<Vec<Finding>> {
         Ok(self.quality().await?.findings)
     }
 
     /// Brings `state` up to date with the lake, and writes the covariates to `output`.
+    ///
+    /// ```
+    /// # #[tokio::main]
+    /// # async fn main() -> cellstat::Result<()> {
+    /// # let (_folder, file) = cellstat::cli::sample_project()?;
+    /// use cellstat::{Project, RefreshOptions};
+    ///
+    /// let project = Project::open(file)?;
+    /// let first = project.refresh(RefreshOptions::default().full(true)).await?;
+    /// assert!(first.rows_used > 0 && first.areas == Some(40));
+    /// assert_eq!(project.refresh(RefreshOptions::default()).await?.files_read, 0);
+    /// # Ok(()) }
+    /// ```
     pub async fn refresh(&self, options: RefreshOptions) -> Result<Run> {
         covariates::refresh(&self.config, &self.engine, options.full).await
     }
 
     /// A DataFusion session with our functions and the tables of `cellstat sql`.
+    ///
+    /// ```
+    /// # #[tokio::main]
+    /// # async fn main() -> cellstat::Result<()> {
+    /// # let (_folder, file) = cellstat::cli::sample_project()?;
+    /// let session = cellstat::Project::open(file)?.session().await?;
+    /// let sql = "SELECT kind, work_ratio(time, events) AS at_work FROM traffic GROUP BY kind";
+    /// assert_eq!(session.sql(sql).await?.count().await?, 2);
+    /// # Ok(()) }
+    /// ```
     pub async fn session(&self) -> Result<SessionContext> {
         Session::start(&self.config, &self.engine).await?.into_context().await
     }
 
     /// Runs the `[[estimate]]` of this name and writes its files. With `by`, there is a result for each subgroup too.
+    ///
+    /// ```
+    /// # #[tokio::main]
+    /// # async fn main() -> cellstat::Result<()> {
+    /// # let (_folder, file) = cellstat::cli::sample_project()?;
+    /// let project = cellstat::Project::open(file)?;
+    /// project.refresh(Default::default()).await?;
+    /// let literacy = &project.estimate("literacy").await?[0];
+    /// assert_eq!(literacy.table.num_rows(), 40);
+    /// assert!(literacy.table.column_by_name("lower").is_some());
+    /// assert!(project.report().await?.ends_with("report.html"));
+    /// # Ok(()) }
+    /// ```
     pub async fn estimate(&self, name: &str) -> Result<Vec<Estimates>> {
         self.estimate_all(&[name.to_owned()]).await
     }

@@ -9,8 +9,8 @@ use super::words::grouped;
 static BARS: LazyLock<MultiProgress> = LazyLock::new(|| MultiProgress::with_draw_target(ProgressDrawTarget::hidden()));
 
 /// Bars are hidden until the command line calls this, so that the library draws nothing.
-pub fn show() {
-    BARS.set_draw_target(ProgressDrawTarget::stderr());
+pub fn show_on(target: ProgressDrawTarget) {
+    BARS.set_draw_target(target);
 }
 
 /// A bar over `total` things called `unit`, which shows their rate and vanishes when dropped.

@@ -19,7 +19,7 @@ static SHOWN: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
 pub fn start() {
     let chosen: Option<Targets> = std::env::var("CELLSTAT_LOG").ok().and_then(|filter| filter.parse().ok());
     let filter = chosen.unwrap_or_default().with_target("cellstat", Level::INFO);
-    progress::show();
+    progress::show_on(indicatif::ProgressDrawTarget::stderr());
     tracing_subscriber::registry().with(Lines.with_filter(filter)).init();
 }
 

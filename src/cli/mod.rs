@@ -57,3 +57,14 @@ fn report(failure: &anyhow::Error) -> ExitCode {
 fn print_lines(lines: impl IntoIterator<Item = impl std::fmt::Display>) -> anyhow::Result<()> {
     Ok(lines.into_iter().try_for_each(|line| writeln!(std::io::stdout(), "{line}"))?)
 }
+
+/// A small demo project in a new temporary folder, for the examples in the reference.
+pub fn sample_project() -> anyhow::Result<(tempfile::TempDir, std::path::PathBuf)> {
+    let folder = tempfile::tempdir()?;
+    let size = "demo --areas 40 --towers 40 --days 3 --events 500 --subscribers 50";
+    let flags =
+        <demo::Size as clap::Args>::augment_args(clap::Command::new("demo")).try_get_matches_from(size.split(' '))?;
+    demo::write(folder.path(), &clap::FromArgMatches::from_arg_matches(&flags)?)?;
+    let file = folder.path().join(demo::CONFIG_FILE);
+    Ok((folder, file))
+}

@@ -23,7 +23,7 @@ impl Config {
         let text = crate::base::text::decode_text(&bytes);
         let mut config: Self = match toml::from_str(&text) {
             Ok(config) => config,
-            Err(error) => bail_usage!("{}", explain(file, &text, &error)),
+            Err(error) => bail_usage!("{}, {}", file.display(), explain_toml(&text, &error)),
         };
         config.window.check()?;
         config.calendar.checked()?;
@@ -41,7 +41,8 @@ impl Config {
     }
 }
 
-fn explain(file: &Path, text: &str, error: &toml::de::Error) -> String {
+/// The line of a fault in TOML, and its likely remedy.
+pub fn explain_toml(text: &str, error: &toml::de::Error) -> String {
     let start = error.span().map_or(0, |span| span.start);
     let number = text.bytes().take(start).filter(|&byte| byte == b'\n').count();
     let line = text.lines().nth(number).unwrap_or_default().trim();
@@ -56,5 +57,5 @@ fn explain(file: &Path, text: &str, error: &toml::de::Error) -> String {
     } else if cause.contains("escape") || cause.contains("unicode") {
         cause += ". Write Windows paths with / or in 'single quotes'";
     }
-    format!("{}, line {}: {cause}\n    {line}", file.display(), number + 1)
+    format!("line {}: {cause}\n    {line}", number + 1)
 }

@@ -17,6 +17,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::load::explain_toml;
 pub use self::parts::{GeographyConfig, LakeConfig, PeopleConfig, Workspace};
 
 #[derive(Clone, Debug, Deserialize, Serialize)]

@@ -1,11 +1,36 @@
 //! One numeric column over all towers or all areas.
 
+use anyhow::Result;
+use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch};
+use datafusion::arrow::compute::cast;
+use datafusion::arrow::datatypes::{DataType, Float64Type};
+
+use crate::tables::output::columns::numbers;
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Covariate {
     pub name: String,
     pub kind: Kind,
     /// In the order of the towers or of the areas. Undefined is `None`, never NaN.
     pub values: Vec<Option<f64>>,
+}
+
+impl Covariate {
+    pub fn new(name: String, kind: Kind, values: Vec<Option<f64>>) -> Self {
+        Self { name, kind, values }
+    }
+}
+
+/// A table of a key column and the covariates.
+pub fn to_batch(key: &str, keys: ArrayRef, covariates: &[Covariate]) -> Result<RecordBatch> {
+    let columns = covariates.iter().map(|it| (it.name.as_str(), numbers(it.values.iter().copied()), true));
+    Ok(RecordBatch::try_from_iter_with_nullable([(key, keys, false)].into_iter().chain(columns))?)
+}
+
+/// A query's column as numbers, of which those that are not finite are null.
+pub fn values_of(column: &ArrayRef) -> Result<Vec<Option<f64>>> {
+    let numbers = cast(column, &DataType::Float64)?;
+    Ok(numbers.as_primitive::<Float64Type>().iter().map(|value| value.filter(|value| value.is_finite())).collect())
 }
 
 /// How a tower's value passes to areas.

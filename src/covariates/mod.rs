@@ -4,8 +4,10 @@
 //! `traffic`, `subscribers`, `activity` and `custom` make covariates of it, and `mapping` carries those to areas.
 
 mod activity;
+mod catalogue;
 mod covariate;
 mod custom;
+mod header;
 mod mapping;
 mod month;
 mod places;
@@ -21,4 +23,5 @@ mod summaries;
 mod traffic;
 
 pub use self::record::Run;
-pub use self::refresh::{check, has_sources, refresh};
+pub use self::refresh::{check, has_sources, refresh, window_rule};
+pub use self::rollups::WindowRule;

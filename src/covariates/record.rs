@@ -6,6 +6,7 @@ use anyhow::Result;
 use chrono::{SecondsFormat, Utc};
 use serde_json::{Map, Value, json};
 
+use super::header::Description;
 use super::quality::{Finding, Quality};
 use super::rollups::{RolledSource, RowAccount, Window};
 use super::state::Manifest;
@@ -75,17 +76,22 @@ pub(super) struct Record {
     start: Instant,
     lap_start: Instant,
     timings: Map<String, Value>,
+    described: Map<String, Value>,
 }
 
 impl Record {
     pub fn start() -> Self {
-        Self { start: Instant::now(), lap_start: Instant::now(), timings: Map::new() }
+        Self { start: Instant::now(), lap_start: Instant::now(), timings: Map::new(), described: Map::new() }
     }
 
     /// Books the seconds since the last lap to this step.
     pub fn lap(&mut self, step: &str) {
         self.timings.insert(step.to_owned(), self.lap_start.elapsed().as_secs_f64().into());
         self.lap_start = Instant::now();
+    }
+
+    pub fn describe(&mut self, covariates: impl Iterator<Item = (String, Description)>) {
+        self.described.extend(covariates.map(|(name, description)| (name, json!(description))));
     }
 
     /// Stages `run.json`.
@@ -112,6 +118,7 @@ impl Record {
             "settings": settings(config),
             "warnings": warnings,
             "quality": quality,
+            "covariates": self.described,
         });
         outputs.json("run.json", &run)?;
         Ok(Run {

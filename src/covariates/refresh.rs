@@ -1,23 +1,26 @@
 //! The refresh, from the lake to covariates in `output`, and the check that stops short of writing.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use anyhow::Result;
 
 use super::covariate::Covariates;
 use super::mapping::Mapper;
+use super::privacy::TowerUsers;
 use super::quality::{self, Quality};
 use super::record::{self, Record, Run};
-use super::rollups::{self, Pass, WindowRule};
+use super::rollups::{self, Pass, RolledSource, WindowRule};
 use super::sql_tables::SqlTables;
-use super::state::State;
+use super::state::{Manifest, State};
 use super::subscribers::{self, People};
-use super::{activity, custom, privacy, summaries, traffic};
+use super::traffic::{self, SourceRollups, Traffic};
+use super::{activity, catalogue, custom, summaries};
 use crate::base::error::bail_usage;
 use crate::base::warnings;
 use crate::config::Config;
 use crate::engine::{self, Engine};
-use crate::geography::Geography;
+use crate::geography::{Geography, Towers};
 use crate::lake::{self, Table};
 use crate::tables::output::Outputs;
 
@@ -69,7 +72,7 @@ async fn refresh_locked(config: &Config, options: &engine::Options, full: bool, 
 
     let mut outputs = Outputs::new(workspace.output()?);
     let mut covariates = Covariates::default();
-    let mut months_behind_traffic = None;
+    let (counted, mut users) = (traffic::counted_table(!lake.traffic.is_empty()), None);
     for table in [Table::Events, Table::Trips, Table::Activity] {
         if table.sources(&lake).is_empty() {
             People::of(table).into_iter().for_each(|kind| subscribers::remove_flow_tables(kind, &mut outputs));
@@ -78,25 +81,37 @@ async fn refresh_locked(config: &Config, options: &engine::Options, full: bool, 
         let months =
             summaries::bring_up_to_date(&engine, &people, &geography, state, table, &mut rolled, window).await?;
         let more = match People::of(table) {
-            Some(kind) => subscribers::derive(kind, &people, &geography, &months, &mut outputs)?,
+            Some(kind) => {
+                let months = subscribers::totals::read(kind, &geography, &months)?;
+                if table == counted {
+                    users = Some(TowerUsers::new(&config.privacy, geography.towers.sites.len(), &months));
+                }
+                subscribers::derive(kind, &people, &geography, &months, &mut outputs)?
+            }
             None => activity::derive(&people, &geography, &months).await?,
         };
         covariates.by_tower.extend(more.by_tower);
         covariates.by_area.extend(more.by_area);
-        if table == Table::Events && lake.traffic.is_empty() {
-            months_behind_traffic = Some(months);
-        }
     }
     state.commit_and_sweep().await?;
     record.lap("subscribers");
 
-    let mut from_traffic = traffic::covariates(&engine, &geography.towers, &state.manifest, &mut rolled).await?;
-    if let Some(months) = months_behind_traffic {
-        privacy::suppress_traffic(&config.privacy, &geography, &months, &mut from_traffic)?;
+    let traffic = gather_traffic(counted, &state.manifest, &mut rolled, &geography.towers);
+    let mut from_traffic = Vec::new();
+    for (mut covariate, rule) in traffic::covariates(&engine, &traffic).await? {
+        users.iter().for_each(|users| users.suppress(&mut covariate, rule));
+        from_traffic.push(covariate);
     }
     covariates.by_tower.splice(..0, from_traffic);
-    let tables = SqlTables { engine: &engine, lake: &lake, people: &people, geography: Some(&geography) };
-    custom::user_covariates(&config.covariate, tables, &geography, &mut covariates).await?;
+    let tables = SqlTables {
+        engine: &engine,
+        lake: &lake,
+        people: &people,
+        geography: Some(&geography),
+        traffic: Some(&traffic),
+    };
+    let runner = custom::Runner { tables, geography: &geography, traffic: &traffic, users: users.as_ref() };
+    let described = runner.run(&config.covariate, &mut covariates).await?;
     record.lap("covariates");
 
     let mapper = Mapper {
@@ -105,12 +120,25 @@ async fn refresh_locked(config: &Config, options: &engine::Options, full: bool, 
         tower_tables: &config.tower_table,
         rasters: &config.raster,
     };
+    let names: Vec<_> = covariates.by_tower.iter().chain(&covariates.by_area).map(|it| it.name.clone()).collect();
+    record.describe(catalogue::described().filter(|(name, _)| names.contains(name)).chain(described));
     mapper.stage(&geography, covariates, &mut outputs).await?;
     record.lap("mapping");
     let read = record::rows_read(&state.manifest, &rolled, window);
     let run = record.stage(config, &geography, &read, &quality, &mut outputs)?;
     outputs.commit().await?;
     Ok(run)
+}
+
+/// Takes the rollups of the sources of `table`.
+fn gather_traffic(table: Table, manifest: &Manifest, all: &mut [RolledSource], towers: &Towers) -> Arc<Traffic> {
+    let sources = all.iter_mut().filter(|rolled| rolled.source.table == table).map(|rolled| SourceRollups {
+        key: &rolled.source.key,
+        kind: rolled.source.settings.kind,
+        record: &manifest.sources[&rolled.source.key],
+        rollups: std::mem::take(&mut rolled.rollups),
+    });
+    Traffic::new(table, sources.collect(), towers)
 }
 
 /// Looks at the lake as a refresh would, and writes nothing.
@@ -141,7 +169,7 @@ async fn assess(config: &Config, options: &engine::Options) -> Result<Quality> {
     Ok(quality)
 }
 
-fn window_rule(config: &Config) -> WindowRule {
+pub fn window_rule(config: &Config) -> WindowRule {
     WindowRule::new(&config.window, config.timezone.0, config.quality.earliest_day)
 }
 

@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use chrono::NaiveDate;
 use datafusion::arrow::array::AsArray;
 use datafusion::arrow::datatypes::Int64Type;
@@ -14,7 +14,8 @@ use super::activity;
 use super::month::{MonthRows, Tables};
 use super::rollups::{RolledSource, USED, Window};
 use super::state::{Month, State, Summary};
-use super::subscribers::People;
+use super::subscribers::totals::INDICATORS;
+use super::subscribers::{People, format_1};
 use crate::base::digest;
 use crate::base::warnings::warning;
 use crate::config::PeopleConfig;
@@ -94,6 +95,13 @@ pub(super) async fn bring_up_to_date(
         let mut tables = Tables::new();
         for (name, part) in &state.manifest.summaries[table.name()][&month].tables {
             tables.insert(name.clone(), parquet::decode(state.get(part).await?)?);
+        }
+        if table == Table::Events && !tables.contains_key(INDICATORS) {
+            let names = format_1::indicator_names(&tables, &config.subscribers)?;
+            let part = state.put(month, "parquet", parquet::encode(&names)?).await?;
+            let summary = state.manifest.summaries.get_mut(table.name()).and_then(|months| months.get_mut(&month));
+            summary.context("a summary vanished")?.tables.insert(INDICATORS.into(), part);
+            tables.insert(INDICATORS.into(), names);
         }
         summaries.push((month, tables));
     }

@@ -47,3 +47,15 @@ fn machine_bytes() -> usize {
         .filter_map(|file| std::fs::read_to_string(file).ok()?.trim().parse().ok())
         .fold(physical, usize::min)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sizes_are_decimal_unless_they_say_otherwise() {
+        let bytes = |text: &str| text.parse::<MemoryLimit>().ok().map(|limit| limit.0);
+        assert_eq!(["2GB", " 512 m", "1.5GiB"].map(bytes), [Some(2_000_000_000), Some(512_000_000), Some(3 << 29)]);
+        assert_eq!(["2", "-1GB", "GB", "2 gallons"].map(bytes), [None; 4]);
+    }
+}

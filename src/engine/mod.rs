@@ -87,6 +87,16 @@ impl Engine {
         session::watched(&self.template, &Arc::default())
     }
 
+    /// The tables that a statement names, without those that it defines by `WITH`.
+    pub fn tables_named(&self, statement: &str) -> Result<Vec<String>, DataFusionError> {
+        let parsed = self.template.sql_to_statement(statement, &self.template.config_options().sql_parser.dialect)?;
+        Ok(self.template.resolve_table_references(&parsed)?.iter().map(|name| name.table().to_owned()).collect())
+    }
+
+    pub fn is_on_cluster(&self) -> bool {
+        self.cluster.is_some()
+    }
+
     pub fn memory_limit(&self) -> Option<usize> {
         self.memory_limit.map(|limit| limit.0)
     }
@@ -105,13 +115,6 @@ impl Engine {
         files: Vec<ScanFile>,
     ) -> Result<DataFrame> {
         Ok(self.lake.read_table(Arc::new(ParquetFiles::new(root, schema, folder_columns, files)))?)
-    }
-
-    /// Makes a small table usable in [`Self::lake`], in place of any other of that name.
-    pub async fn register_batch(&self, name: &str, batch: RecordBatch) -> Result<()> {
-        self.lake.deregister_table(name)?;
-        self.lake.register_batch(name, batch)?;
-        Ok(())
     }
 
     /// Runs a query from [`Self::lake`], showing progress towards `rows` scanned rows; Ctrl-C cancels it.

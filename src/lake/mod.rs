@@ -45,19 +45,28 @@ pub struct Source {
     footers: HashMap<String, footer::Footer>,
 }
 
+/// A table's sources, each with its [`Source::key`].
+pub fn keyed(config: &LakeConfig, table: Table) -> Vec<(String, &LakeSource)> {
+    let mut keyed: Vec<(String, &LakeSource)> = Vec::new();
+    for settings in table.sources(config) {
+        let plain = format!("{} {}", table.name(), settings.name.as_ref().unwrap_or(&settings.path));
+        let mut key = plain.clone();
+        for number in 2.. {
+            if keyed.iter().all(|(other, _)| *other != key) {
+                break;
+            }
+            key = format!("{plain} ({number})");
+        }
+        keyed.push((key, settings));
+    }
+    keyed
+}
+
 /// Lists every source of these tables.
 pub async fn list(config: &LakeConfig, tables: &[Table]) -> Result<Vec<Source>> {
     let mut sources: Vec<Source> = Vec::new();
     for &table in tables {
-        for settings in table.sources(config) {
-            let plain = format!("{} {}", table.name(), settings.name.as_ref().unwrap_or(&settings.path));
-            let mut key = plain.clone();
-            for number in 2.. {
-                if sources.iter().all(|source| source.key != key) {
-                    break;
-                }
-                key = format!("{plain} ({number})");
-            }
+        for (key, settings) in keyed(config, table) {
             let source = Source::list(config, table, key, settings).await?;
             let same = |other: &&Source| other.root.to_string() == source.root.to_string();
             if sources.iter().filter(same).any(|other| other.reading_digest == source.reading_digest) {

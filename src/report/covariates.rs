@@ -30,14 +30,16 @@ pub async fn read(workspace: &Workspace, frame: &mut Frame<'_>, estimates: &[Sec
     let count = names.len();
     let exact = count * frame.len() <= EXACT_VALUES;
     names.truncate((CODED_VALUES / frame.len().max(1)).max(1));
+    let run = workspace.output()?.join("run.json").read().await?;
+    // The section on quality says so if the file is damaged.
+    let run: Value = run.and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default();
     let mut columns = Vec::new();
     for name in &names {
         let values = frame.column(&table, name, &places)?;
-        columns.push(if exact {
-            json!({ "name": name, "values": short_column(&values) })
-        } else {
-            coded(name, &values)
-        });
+        let mut column =
+            if exact { json!({ "name": name, "values": short_column(&values) }) } else { coded(name, &values) };
+        column["about"] = run["covariates"][name].clone();
+        columns.push(column);
     }
     let interpolated = frame.column(&table, "interpolated", &places)?;
     let interpolated: Vec<_> = interpolated.iter().positions(|&flag| flag == Some(1.0)).collect();

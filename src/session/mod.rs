@@ -11,11 +11,14 @@ use datafusion::arrow::array::{ArrayRef, RecordBatch, StringArray};
 use datafusion::common::TableReference;
 use datafusion::error::DataFusionError;
 use datafusion::prelude::DataFrame;
+use datafusion::sql::parser::Statement;
+use datafusion::sql::sqlparser::ast;
 use itertools::Itertools;
 
 pub use self::files::scan_parquet;
 use crate::config::{Config, GeographyConfig, LakeConfig, PeopleConfig};
-use crate::covariates::sql_tables::{INDICATOR_VIEW, SqlTables, needs_geography};
+use crate::covariates::sql_tables::{INDICATOR_VIEW, ROLLUP_TABLES, SqlTables, needs_geography, stored_traffic};
+use crate::covariates::{WindowRule, window_rule};
 use crate::engine::{self, Engine};
 use crate::geography::{Areas, Geography};
 use crate::lake;
@@ -26,6 +29,7 @@ pub struct Session {
     geography: GeographyConfig,
     lake: LakeConfig,
     people: PeopleConfig,
+    window: WindowRule,
     /// The tables that we registered, as opposed to those that the user created.
     provided: BTreeSet<String>,
 }
@@ -34,7 +38,14 @@ impl Session {
     pub async fn start(config: &Config, options: &engine::Options) -> Result<Self> {
         let people = config.people()?;
         let engine = Engine::start(&people.calendar, options).await?;
-        Ok(Self { engine, geography: config.geography(), lake: config.lake(), people, provided: BTreeSet::new() })
+        Ok(Self {
+            engine,
+            geography: config.geography(),
+            lake: config.lake(),
+            people,
+            window: window_rule(config),
+            provided: BTreeSet::new(),
+        })
     }
 
     /// `None` for a statement without a result, such as `SET` or `CREATE VIEW`, which has then been run.
@@ -57,10 +68,18 @@ impl Session {
         let session = self.engine.lake().clone();
         let state = session.state();
         let parsed = state.sql_to_statement(statement, &state.config_options().sql_parser.dialect);
+        let created = parsed.as_ref().ok().and_then(created_or_dropped);
         let references = parsed.and_then(|parsed| state.resolve_table_references(&parsed));
         let (mut of_lake, mut absent) = (Vec::new(), Vec::new());
         for reference in references.map_err(unparsed)? {
             let TableReference::Bare { table: name } = &reference else { continue };
+            // `days` and its like are everyday words, which a script may well give to a table of its own.
+            if ROLLUP_TABLES.contains(&&**name) && created.as_deref() == Some(name) {
+                if self.provided.remove(&**name) {
+                    session.deregister_table(reference.clone())?;
+                }
+                continue;
+            }
             if session.table_exist(reference.clone())? && !self.provided.contains(&**name) {
                 continue;
             }
@@ -84,9 +103,18 @@ impl Session {
     async fn register_lake_tables(&self, names: &[&str], statement: &str) -> Result<()> {
         let is_needed = names.iter().any(|name| needs_geography(name));
         let geography = if is_needed { Some(Geography::load(&self.geography).await?) } else { None };
-        let tables =
-            SqlTables { engine: &self.engine, lake: &self.lake, people: &self.people, geography: geography.as_ref() };
-        tables.register(names, statement).await
+        let traffic = match geography.as_ref().filter(|_| names.iter().any(|name| ROLLUP_TABLES.contains(name))) {
+            Some(geography) => Some(stored_traffic(&self.lake, &self.window, &geography.towers).await?),
+            None => None,
+        };
+        let tables = SqlTables {
+            engine: &self.engine,
+            lake: &self.lake,
+            people: &self.people,
+            geography: geography.as_ref(),
+            traffic: traffic.as_ref(),
+        };
+        tables.register(names, statement, None).await
     }
 
     async fn open(&self, name: &str) -> Result<Option<DataFrame>> {
@@ -108,7 +136,9 @@ impl Session {
     fn lake_tables(&self) -> Vec<&'static str> {
         let configured = lake::Table::ALL.into_iter().filter(|table| !table.sources(&self.lake).is_empty());
         let view = (!self.lake.events.is_empty()).then_some(INDICATOR_VIEW);
-        configured.map(lake::Table::name).chain(view).collect()
+        let rollups =
+            ROLLUP_TABLES.into_iter().filter(|_| !(self.lake.traffic.is_empty() && self.lake.events.is_empty()));
+        configured.map(lake::Table::name).chain(view).chain(rollups).collect()
     }
 
     async fn table_names(&self) -> Result<Vec<String>> {
@@ -141,6 +171,21 @@ impl Session {
         };
         anyhow!("there is no table `{name}`; {remedy}")
     }
+}
+
+/// The table or view that a statement makes or removes.
+fn created_or_dropped(statement: &Statement) -> Option<String> {
+    let name = match statement {
+        Statement::CreateExternalTable(table) => &table.name,
+        Statement::Statement(statement) => match &**statement {
+            ast::Statement::CreateTable(table) => &table.name,
+            ast::Statement::CreateView(view) => &view.name,
+            ast::Statement::Drop { names, .. } => names.first()?,
+            _ => return None,
+        },
+        _ => return None,
+    };
+    Some(name.0.last()?.as_ident()?.value.to_lowercase())
 }
 
 fn unparsed(error: DataFusionError) -> anyhow::Error {

@@ -7,6 +7,7 @@ mod estimate;
 mod ingest;
 mod input;
 mod layers;
+mod library;
 mod mapping;
 mod refresh;
 mod release;

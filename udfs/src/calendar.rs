@@ -89,6 +89,12 @@ impl fmt::Display for Span {
 ///
 /// The default is work 09:00-17:00, peaks 03:00-05:00 and 10:00-12:00, night 19:00-07:00,
 /// a weekend of Saturday and Sunday, and UTC.
+///
+/// ```
+/// let calendar = cellstat_udfs::Calendar::default().with_zone(chrono_tz::Africa::Dakar);
+/// assert!(calendar.night().contains(23 * 60) && calendar.is_weekend(chrono::Weekday::Sun));
+/// assert!(cellstat_udfs::Calendar::new("9 to 5", "03:00-05:00", "10:00-12:00", "19:00-07:00", &[]).is_err());
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Calendar {
     work: Span,

@@ -30,6 +30,16 @@ use datafusion::prelude::SessionContext;
 pub use self::calendar::{Calendar, CalendarError, Span};
 
 /// Adds every function to a session, with the default [`Calendar`].
+///
+/// ```
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> datafusion::error::Result<()> {
+/// let session = datafusion::prelude::SessionContext::new();
+/// cellstat_udfs::register(&session);
+/// let sql = "SELECT 1 FROM (VALUES ('a'), ('b')) AS calls (receiver) HAVING entropy(receiver) = 1";
+/// assert_eq!(session.sql(sql).await?.count().await?, 1);
+/// # Ok(()) }
+/// ```
 pub fn register(session: &SessionContext) {
     register_with(session, &Calendar::default());
 }
@@ -38,6 +48,18 @@ pub fn register(session: &SessionContext) {
 ///
 /// SQL planned by the session carries the calendar inside its plan, so a remote executor needs only
 /// [`scalar_functions`] and [`aggregate_functions`].
+///
+/// ```
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// let weekend = ["fri".to_owned()];
+/// let calendar = cellstat_udfs::Calendar::new("08:00-16:00", "03:00-05:00", "10:00-12:00", "20:00-06:00", &weekend)?;
+/// let session = datafusion::prelude::SessionContext::new();
+/// cellstat_udfs::register_with(&session, &calendar);
+/// let on_friday = "SELECT 1 HAVING weekend_ratio(TIMESTAMP '2024-01-05 12:00:00', 1) = 1";
+/// assert_eq!(session.sql(on_friday).await?.count().await?, 1);
+/// # Ok(()) }
+/// ```
 pub fn register_with(session: &SessionContext, calendar: &Calendar) {
     for function in scalar_functions() {
         session.register_udf(function);
@@ -49,11 +71,19 @@ pub fn register_with(session: &SessionContext, calendar: &Calendar) {
 }
 
 /// Every scalar function, for a registry that is not a session.
+///
+/// ```
+/// assert!(cellstat_udfs::scalar_functions().iter().any(|function| function.name() == "haversine_km"));
+/// ```
 pub fn scalar_functions() -> Vec<ScalarUDF> {
     [scalar::functions(), cleaning::functions()].concat()
 }
 
 /// Every aggregate function, for a registry that is not a session.
+///
+/// ```
+/// assert!(cellstat_udfs::aggregate_functions().iter().any(|function| function.name() == "entropy"));
+/// ```
 pub fn aggregate_functions() -> Vec<AggregateUDF> {
     aggregates(&Calendar::default())
 }

@@ -11,6 +11,7 @@ use datafusion::prelude::{cast, ident, lit};
 use datafusion::scalar::ScalarValue;
 
 use self::week::Week;
+use super::catalogue::ACTIVITY_WEEK;
 use super::covariate::Covariates;
 use super::month::{MonthRows, Tables, collect};
 use crate::config::PeopleConfig;
@@ -39,7 +40,7 @@ pub(super) async fn roll_up(engine: &Engine, config: &PeopleConfig, month: Month
     let values = config.activity_week.subgroup_columns().into_iter().map(|name| coalesce(vec![ident(name), lit("")]));
     let subgroup = concat_ws(lit(SEPARATOR), values.chain([lit("")]).collect()).alias("subgroup");
     let rows = rows.select([ident("place"), ident("time"), ident("count"), subgroup])?;
-    let query = lake::query(engine, include_str!("../../../sql/activity_week.sql"), rows).await?;
+    let query = lake::query(engine, ACTIVITY_WEEK.sql, rows).await?;
     let label = format!("{} of activity", month.month.format("%Y-%m"));
     Ok(Tables::from([(TABLE.to_owned(), collect(engine, query, &label, month.row_count).await?)]))
 }

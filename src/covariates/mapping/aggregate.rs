@@ -125,3 +125,21 @@ fn median(mut weighted: Vec<(f64, f64)>) -> Option<f64> {
     let next = weighted.get(middle + 1).filter(|_| reached <= 0.5 + SLACK);
     Some(next.map_or(weighted[middle].0, |next| weighted[middle].0.midpoint(next.0)))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_level_is_over_the_towers_that_have_a_value() {
+        let (amounts, values) = ([(0, 1.0), (1, 3.0), (2, 100.0)], [Some(2.0), Some(6.0), None]);
+        assert_eq!(level(&amounts, &values, Statistic::Mean), Some(5.0));
+        assert_eq!(level(&amounts, &values, Statistic::Median), Some(6.0));
+        assert_eq!(level(&amounts[2..], &values, Statistic::Mean), None);
+    }
+
+    #[test]
+    fn an_even_split_has_its_median_between_two_values() {
+        assert_eq!(median((1..=10).map(|value| (f64::from(value), 0.1)).collect()), Some(5.5));
+    }
+}

@@ -7,11 +7,10 @@ use itertools::Itertools;
 use super::{Mapper, RESERVED};
 use crate::base::error::{bail_usage, nearest};
 use crate::base::words::some_of;
+use crate::covariates::catalogue;
 use crate::covariates::covariate::{Covariate, Kind};
 use crate::geography::{Towers, warn_of};
 use crate::tables::{self, IdIndex, Table};
-
-const TOTALS: [&str; 7] = ["og_calls", "ic_calls", "og_sms", "ic_sms", "og_vol", "ic_vol", "residents"];
 
 impl Mapper<'_> {
     /// Appends the tables' numeric columns.
@@ -23,8 +22,11 @@ impl Mapper<'_> {
             let sites = sites_of_rows(&table, towers)?;
             let mut renamed = Vec::new();
             for name in numeric_columns(&table)? {
-                let kind =
-                    if TOTALS.contains(&name.as_str()) || totals.contains(&name) { Kind::Total } else { Kind::Level };
+                let kind = if catalogue::tower_totals().contains(&name) || totals.contains(&name) {
+                    Kind::Total
+                } else {
+                    Kind::Level
+                };
                 let values = by_site(&sites, table.numbers(&name)?, kind, towers.sites.len());
                 let is_taken = RESERVED.contains(&name.as_str()) || covariates.iter().any(|other| other.name == name);
                 renamed.extend(is_taken.then(|| name.clone()));

@@ -13,7 +13,7 @@ use cellstat_udfs::Calendar;
 use chrono::NaiveDate;
 
 pub use self::account::{RowAccount, USED};
-pub use self::sited::SitedRollup;
+pub use self::sited::{SitedRollup, load};
 pub use self::window::{Window, WindowRule};
 use super::state::{Portion, State};
 use crate::engine::Engine;
@@ -66,7 +66,8 @@ pub async fn bring_up_to_date(
     };
     state.commit().await?;
     for rolled in &mut all {
-        rolled.rollups = sited::load(state, rolled, pass.towers).await?;
+        let months: Vec<_> = rolled.months.keys().copied().collect();
+        rolled.rollups = load(state, &state.manifest.sources[&rolled.source.key], &months, pass.towers).await?;
     }
     Ok((all, window))
 }

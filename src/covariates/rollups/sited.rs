@@ -5,8 +5,7 @@ use cellstat_udfs::rollup::Rollup;
 use chrono::{Datelike, Days, NaiveDate};
 use rayon::prelude::*;
 
-use super::RolledSource;
-use crate::covariates::state::State;
+use crate::covariates::state::{SourceRecord, State};
 use crate::geography::Towers;
 use crate::lake::month_of;
 
@@ -45,14 +44,15 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Rollup> {
     Rollup::from_bytes(bytes).context("a rollup comes from another version of cellstat")
 }
 
-/// The source's rollups in the window, oldest month first.
-pub(super) async fn load(state: &State, rolled: &RolledSource, towers: &Towers) -> Result<Vec<SitedRollup>> {
-    let record = &state.manifest.sources[&rolled.source.key];
-    let parts: Vec<_> = rolled
-        .months
-        .keys()
-        .flat_map(|month| record.months[month].parts.iter().map(move |part| (*month, part)))
-        .collect();
+/// A source's rollups of these months.
+pub async fn load(
+    state: &State,
+    record: &SourceRecord,
+    months: &[NaiveDate],
+    towers: &Towers,
+) -> Result<Vec<SitedRollup>> {
+    let parts: Vec<_> =
+        months.iter().flat_map(|month| record.months[month].parts.iter().map(|part| (*month, part))).collect();
     let mut sited = Vec::new();
     for some in parts.chunks(rayon::current_num_threads()) {
         let bytes = futures::future::try_join_all(some.iter().map(|(_, part)| state.get(part))).await?;

@@ -52,6 +52,11 @@ impl WindowRule {
 }
 
 impl Window {
+    pub fn touches(self, month: NaiveDate) -> bool {
+        let DayRange(first, last) = self.in_month(month);
+        first <= last
+    }
+
     pub fn in_month(self, month: NaiveDate) -> DayRange {
         DayRange::month(month).within(self.days)
     }

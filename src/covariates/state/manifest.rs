@@ -11,7 +11,7 @@ use crate::lake::{DayRange, KnownDays, RowsByDay, Source};
 use crate::storage::Location;
 
 pub(super) const FILE: &str = "manifest.json";
-const FORMAT_VERSION: u32 = 1;
+const FORMAT_VERSION: u32 = 2;
 /// The file opens with a checksum of all that follows it, since a wrong digit would still be valid JSON.
 const OPENING: &str = "{\"checksum\":\"";
 
@@ -127,7 +127,8 @@ impl Manifest {
             return Err(anyhow::Error::msg(TooNew(version))).with_context(|| format!("cannot use {file}"));
         }
         let fault = match manifest {
-            Ok(manifest) if is_intact(bytes) => return Ok(manifest),
+            // Version 1 differs only in its summaries, which are brought up to date as they are used.
+            Ok(manifest) if is_intact(bytes) => return Ok(Self { format_version: FORMAT_VERSION, ..manifest }),
             Ok(_) => "it does not match its checksum".to_owned(),
             Err(error) => error.to_string(),
         };

@@ -4,7 +4,7 @@ use cellstat_udfs::profile::{Fact, Indicator, indicators};
 use itertools::Itertools;
 
 use super::Mean;
-use super::totals::{Month, Total};
+use super::totals::{Month, Sum};
 use crate::base::warnings::warning;
 use crate::config::PeopleConfig;
 use crate::config::subscribers::Privacy;
@@ -25,8 +25,11 @@ pub(super) fn covariates(config: &PeopleConfig, geography: &Geography, months: &
     let mut means = vec![vec![Mean::default(); sites]; indicators.len()];
     for month in &months {
         let usable: Vec<bool> = indicators.iter().map(|it| it.needs.iter().all(|column| month.has(column))).collect();
+        let measures: Vec<_> = indicators.iter().map(|it| month.measure(&it.name)).collect();
         for total in month.totals(Fact::Behaviour) {
-            for (index, mean) in publishable(total, &indicators, privacy).filter(|found| usable[found.0]) {
+            let sums: Vec<_> =
+                measures.iter().map(|measure| measure.map_or_else(Sum::default, |at| total.sum(at))).collect();
+            for (index, mean) in publishable(&sums, &indicators, privacy).filter(|found| usable[found.0]) {
                 means[index][total.place].add(mean);
             }
         }
@@ -47,13 +50,13 @@ pub(super) fn covariates(config: &PeopleConfig, geography: &Geography, months: &
 }
 
 /// A tower's monthly means that rest on enough people, by indicator.
-fn publishable(total: &Total, indicators: &[Indicator], privacy: &Privacy) -> impl Iterator<Item = (usize, f64)> {
-    let is_sparse = move |index| total.sum(index).people > 0.0 && !privacy.allows(total.sum(index).people);
+fn publishable(sums: &[Sum], indicators: &[Indicator], privacy: &Privacy) -> impl Iterator<Item = (usize, f64)> {
+    let is_sparse = move |index: usize| sums[index].people > 0.0 && !privacy.allows(sums[index].people);
     // The whole less its other parts would give a sparse part away, so they go with it.
     let tainted: Vec<_> =
         indicators.iter().enumerate().filter_map(|(at, it)| it.part_of.filter(|_| is_sparse(at))).collect();
     indicators.iter().enumerate().filter_map(move |(index, indicator)| {
-        let (sum, hidden) = (total.sum(index), indicator.part_of.is_some_and(|whole| tainted.contains(&whole)));
+        let (sum, hidden) = (sums[index], indicator.part_of.is_some_and(|whole| tainted.contains(&whole)));
         (sum.people > 0.0 && privacy.allows(sum.people) && !hidden).then(|| (index, sum.total / sum.weight))
     })
 }

@@ -97,3 +97,16 @@ fn safe_cells(privacy: &Privacy, residents: f64, row: BTreeMap<usize, f64>) -> V
     }
     cells
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_smallest_cell_goes_when_the_others_would_give_a_few_people_away() {
+        let cells = |residents| safe_cells(&Privacy { min_subscribers: 5 }, residents, [(0, 9.0), (1, 6.0)].into());
+        assert_eq!(cells(15.0).len(), 2);
+        assert_eq!(cells(19.0), [(0, 9.0)]);
+        assert_eq!(cells(20.0).len(), 2);
+    }
+}

@@ -2,18 +2,17 @@
 
 mod behaviour;
 mod flows;
+pub mod format_1;
 mod mobility;
 mod pass;
 pub mod totals;
 mod view;
 
 use anyhow::Result;
-use chrono::NaiveDate;
 
 pub use self::flows::remove_flow_tables;
 pub use self::view::{INDICATOR_VIEW, register_view};
 use super::covariate::Covariates;
-use super::month::Tables;
 use crate::config::PeopleConfig;
 use crate::geography::Geography;
 use crate::lake::Table;
@@ -43,13 +42,12 @@ pub fn derive(
     people: People,
     config: &PeopleConfig,
     geography: &Geography,
-    months: &[(NaiveDate, Tables)],
+    months: &[totals::Month],
     outputs: &mut Outputs,
 ) -> Result<Covariates> {
-    let months = totals::read(people, geography, months)?;
-    totals::log_set_aside(people, &months);
+    totals::log_set_aside(people, months);
     let by_tower = match people {
-        People::Subscribers => behaviour::covariates(config, geography, &months),
+        People::Subscribers => behaviour::covariates(config, geography, months),
         People::Travellers => Vec::new(),
     };
     let Some(areas) = geography.areas.as_ref().filter(|_| months.iter().any(|month| month.has("tower"))) else {
@@ -57,8 +55,8 @@ pub fn derive(
         return Ok(Covariates { by_tower, by_area: Vec::new() });
     };
     let homes = mobility::Homes { people, geography, privacy: &config.privacy };
-    flows::stage(&homes, areas, &months, outputs)?;
-    Ok(Covariates { by_tower, by_area: mobility::covariates(&homes, areas.list.len(), &months) })
+    flows::stage(&homes, areas, months, outputs)?;
+    Ok(Covariates { by_tower, by_area: mobility::covariates(&homes, areas.list.len(), months) })
 }
 
 /// A mean over months.

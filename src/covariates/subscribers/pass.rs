@@ -1,7 +1,7 @@
 //! Runs the single pass over a month of subscribers or travellers.
 
 use anyhow::Result;
-use cellstat_udfs::profile::{Bounds, Places, Settings};
+use cellstat_udfs::profile::{Bounds, Places, Settings, indicators};
 use datafusion::arrow::array::AsArray;
 use datafusion::execution::SessionState;
 use datafusion::prelude::{DataFrame, ident};
@@ -11,6 +11,7 @@ use super::{People, totals};
 use crate::base::error::bail_usage;
 use crate::config::PeopleConfig;
 use crate::config::subscribers::{Attribute, HomeCount, PlaceKind};
+use crate::covariates::catalogue::{FACT_TOTALS, SUBSCRIBER_FACTS};
 use crate::covariates::month::{MonthRows, Tables, collect};
 use crate::covariates::places;
 use crate::engine::Engine;
@@ -47,6 +48,12 @@ impl People {
         }
     }
 
+    /// The names of the measures of behaviour, in their order.
+    pub fn indicators(self, config: &PeopleConfig) -> Vec<String> {
+        let all = indicators(config.subscribers.split_week, config.subscribers.split_day);
+        all.into_iter().filter(|_| self == Self::Subscribers).map(|indicator| indicator.name).collect()
+    }
+
     pub fn dependencies(self, config: &PeopleConfig, geography: &Geography, towers: &[&str]) -> String {
         let places = match self {
             Self::Subscribers => json!(places::describe(geography, towers)),
@@ -71,7 +78,7 @@ impl People {
     ) -> Result<Tables> {
         let label = format!("{} of {}", month.month.format("%Y-%m"), self.table().name());
         let (sql, places) = match self {
-            Self::Subscribers => (include_str!("../../../sql/subscriber_facts.sql"), places::towers(geography)),
+            Self::Subscribers => (SUBSCRIBER_FACTS.sql, places::towers(geography)),
             Self::Travellers => (
                 include_str!("../../../sql/traveller_facts.sql"),
                 trip_places(engine, config, geography, &month).await?,
@@ -79,11 +86,15 @@ impl People {
         };
         let settings = vec![("settings", self.settings(config, places).to_argument())];
         let facts = lake::query(engine, sql, month.rows).await?.with_param_values(settings)?;
-        let (mut state, plan) =
-            lake::query(engine, include_str!("../../../sql/fact_totals.sql"), facts).await?.into_parts();
+        let (mut state, plan) = lake::query(engine, FACT_TOTALS.sql, facts).await?.into_parts();
         shrink_batches(engine, &mut state)?;
         let query = DataFrame::new(state, plan);
-        totals::store(collect(engine, query, &label, month.row_count).await?, geography, &month.absent)
+        totals::store(
+            collect(engine, query, &label, month.row_count).await?,
+            geography,
+            &month.absent,
+            &self.indicators(config),
+        )
     }
 }
 

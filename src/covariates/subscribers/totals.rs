@@ -16,6 +16,9 @@ use crate::covariates::month::Tables;
 use crate::covariates::places::area_list;
 use crate::geography::Geography;
 
+/// The stored table that names the measures of subscribers' behaviour.
+pub const INDICATORS: &str = "indicators";
+
 /// A row of `sql/fact_totals.sql`. Towers and areas are indices into today's geography.
 pub struct Total {
     fact: u8,
@@ -45,6 +48,8 @@ pub struct Month {
     first_day: NaiveDate,
     totals: Vec<Total>,
     absent: Vec<String>,
+    /// What the measures of [`Fact::Behaviour`] are.
+    indicators: Vec<String>,
 }
 
 impl Month {
@@ -52,6 +57,11 @@ impl Month {
     pub fn totals(&self, fact: Fact) -> &[Total] {
         let start = |fact| self.totals.partition_point(|total| total.fact < fact);
         &self.totals[start(fact as u8)..start(fact as u8 + 1)]
+    }
+
+    /// The position of an indicator among a total's measures, if the month has it.
+    pub fn measure(&self, indicator: &str) -> Option<usize> {
+        self.indicators.iter().position(|name| name == indicator)
     }
 
     pub fn has(&self, column: &str) -> bool {
@@ -67,14 +77,22 @@ fn area_ids(geography: &Geography) -> Vec<&str> {
     area_list(geography).iter().map(|area| area.id.as_str()).collect()
 }
 
-/// The totals number towers and areas, so the lists that they number are kept with them.
-pub(super) fn store(totals: RecordBatch, geography: &Geography, absent: &[&str]) -> Result<Tables> {
-    let mut tables = Tables::from([("totals".to_owned(), totals)]);
+/// The totals number towers, areas and indicators, so the lists that they number are kept with them.
+pub(super) fn store(
+    totals: RecordBatch,
+    geography: &Geography,
+    absent: &[&str],
+    indicators: &[String],
+) -> Result<Tables> {
+    let mut tables = Tables::from([("totals".to_owned(), totals), (INDICATORS.to_owned(), name_list(indicators)?)]);
     for (name, list) in [("towers", site_ids(geography)), ("areas", area_ids(geography)), ("absent", absent.into())] {
-        let list: ArrayRef = Arc::new(StringArray::from(list));
-        tables.insert(name.into(), RecordBatch::try_from_iter([("name", list)])?);
+        tables.insert(name.into(), name_list(&list)?);
     }
     Ok(tables)
+}
+
+pub(super) fn name_list(names: &[impl AsRef<str>]) -> Result<RecordBatch> {
+    Ok(RecordBatch::try_from_iter([("name", Arc::new(StringArray::from_iter_values(names)) as ArrayRef)])?)
 }
 
 pub fn read(people: People, geography: &Geography, months: &[(NaiveDate, Tables)]) -> Result<Vec<Month>> {
@@ -112,8 +130,10 @@ fn read_month(
         Some(Total { fact, place, detail, people: counts.value(row) as f64, weight: weights.value(row) as f64, sums })
     };
     let mut totals = (0..facts.len()).map(total).collect::<Option<Vec<_>>>()?;
+    let indicators =
+        if people == People::Subscribers { names(INDICATORS)?.map(String::from).collect() } else { Vec::new() };
     totals.sort_unstable_by_key(|total| (total.fact, total.place, total.detail));
-    Some(Month { first_day, totals, absent: names("absent")?.map(String::from).collect() })
+    Some(Month { first_day, totals, absent: names("absent")?.map(String::from).collect(), indicators })
 }
 
 /// These counts are not suppressed, so they go to the operator's log and not to `output`.

@@ -1,172 +1,197 @@
-//! The window's rollups as the tables that the traffic SQL reads. `tower` is a site's number.
-//!
-//! The large tables are unpacked batch by batch as a query pulls them, so they are never whole in memory.
+//! The window's rollups as the tables that SQL reads.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
+use cellstat_radio::earth::{RADIUS_KM, arc};
 use cellstat_udfs::rollup::{Rollup, Series};
 use chrono::{NaiveDate, NaiveTime};
 use datafusion::arrow::array::{
-    ArrayRef, BooleanArray, Date32Array, Float64Array, RecordBatch, TimestampMicrosecondArray, UInt32Array,
+    ArrayRef, BooleanArray, Date32Array, Float64Array, RecordBatch, StringViewArray, TimestampMicrosecondArray,
+    UInt32Array,
 };
-use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::arrow::compute::take;
 use datafusion::arrow::error::ArrowError;
 use datafusion::catalog::TableProvider;
-use datafusion::catalog::streaming::StreamingTable;
-use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
-use datafusion::physical_plan::streaming::PartitionStream;
 use datafusion::prelude::col;
 use itertools::Itertools;
 
-use crate::config::records::Kind;
-use crate::covariates::covariate::Covariate;
-use crate::covariates::rollups::SitedRollup;
-use crate::geography::Towers;
+use super::Traffic;
+use super::streamed::{Batch, streamed};
+use crate::covariates::header::Measure;
 use crate::lake::month_of;
+use crate::tables::output::columns::numbers;
+
+pub const TABLES: [&str; 4] = ["days", "slots", "months", "pairs"];
 
 const BATCH_ROWS: usize = 16_384;
+const SENDERS_PER_BATCH: usize = 16;
 
+/// What stands for a tower. Our own files take numbers, which are quicker to group by.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) struct Measure {
-    pub name: &'static str,
-    pub kind: Kind,
-    pub in_seconds: bool,
+pub enum Keys {
+    Numbers,
+    Names,
 }
 
-pub(super) struct Traffic {
-    rollups: Vec<SitedRollup>,
-    positions: Vec<Option<(f64, f64)>>,
-    in_hub: Vec<bool>,
+/// Which rows of a table a query sees.
+#[derive(Clone, Copy)]
+pub struct Slice {
+    /// `None` for all that the sources have.
+    pub measure: Option<Measure>,
+    pub keys: Keys,
+    /// Of `pairs`, one of `shares` parts of the senders.
+    pub share: usize,
+    pub shares: usize,
 }
 
-type Batch = Result<RecordBatch, ArrowError>;
+impl Slice {
+    pub fn whole(measure: Option<Measure>) -> Self {
+        Self { measure, keys: Keys::Names, share: 0, shares: 1 }
+    }
+
+    fn measures(self, known: &[Measure]) -> impl Iterator<Item = Measure> {
+        known.iter().copied().filter(move |measure| self.measure.is_none_or(|wanted| wanted == *measure))
+    }
+
+    /// Adds the column `measure`, unless it is for one of our files, which need none.
+    fn batch<const N: usize>(self, measure: Option<Measure>, columns: [(&str, ArrayRef); N]) -> Batch {
+        let mut columns = Vec::from(columns);
+        if self.keys == Keys::Names || self.measure.is_none() {
+            let names = std::iter::repeat_n(measure.map_or("", Measure::name), columns[0].1.len());
+            columns.insert(0, ("measure", Arc::new(StringViewArray::from_iter_values(names))));
+        }
+        RecordBatch::try_from_iter_with_nullable(columns.into_iter().map(|(name, it)| (name, it, name != "tower")))
+    }
+}
+
 /// A rollup's position, and a series' position in one of its lists.
 type SeriesAt = (usize, usize);
-
-fn batch<const N: usize>(columns: [(&str, ArrayRef); N]) -> Batch {
-    RecordBatch::try_from_iter_with_nullable(columns.map(|(name, column)| (name, column, name != "tower")))
-}
+/// A sender, and its series of pairs.
+type Sender = (u32, Vec<SeriesAt>);
 
 impl Traffic {
-    pub fn new(rollups: Vec<SitedRollup>, towers: &Towers) -> Self {
-        let (positions, in_hub) = towers.sites.iter().map(|site| (site.position, site.in_hub)).unzip();
-        Self { rollups, positions, in_hub }
+    /// One of [`TABLES`].
+    pub fn table(self: &Arc<Self>, name: &str, slice: Slice) -> Result<Arc<dyn TableProvider>> {
+        match name {
+            "days" => self.sums(slice, "day", |rollup| &rollup.days),
+            "slots" => self.sums(slice, "time", |rollup| &rollup.slots),
+            "months" => self.months(slice),
+            "pairs" => self.pairs(slice),
+            _ => bail!("the rollups have no table `{name}`"),
+        }
     }
 
-    pub fn site_count(&self) -> usize {
-        self.positions.len()
-    }
-
-    /// With `og_calls` and `og_sms`, which are null unless they are among `known`.
-    pub fn towers(&self, known: &[Covariate]) -> Batch {
-        let towers: Vec<u32> = (0..self.site_count() as u32).collect();
-        let total = |name: &str| -> ArrayRef {
-            let found = known.iter().find(|covariate| covariate.name == name);
-            Arc::new(found.map_or(Float64Array::new_null(towers.len()), |found| found.values.iter().collect()))
-        };
-        let [lon, lat] = self.coordinates(&towers);
-        batch([
-            ("lon", lon),
-            ("lat", lat),
-            ("in_hub", Arc::new(BooleanArray::from(self.in_hub.clone()))),
-            ("og_calls", total("og_calls")),
-            ("og_sms", total("og_sms")),
-            ("tower", Arc::new(UInt32Array::from(towers))),
+    /// The table `towers`, by site number.
+    pub(super) fn towers(&self) -> Batch {
+        RecordBatch::try_from_iter([
+            ("tower", self.site_numbers()),
+            ("lon", numbers(self.positions.iter().map(|position| Some((*position)?.0)))),
+            ("lat", numbers(self.positions.iter().map(|position| Some((*position)?.1)))),
+            ("hub", Arc::new(BooleanArray::from(self.in_hub.clone()))),
         ])
     }
 
-    fn coordinates(&self, towers: &[u32]) -> [ArrayRef; 2] {
-        let position = |tower: &u32| self.positions[*tower as usize];
-        let known = towers.iter().any(|tower| position(tower).is_none());
-        let known = known.then(|| towers.iter().map(|tower| position(tower).is_some()).collect());
-        let (lon, lat): (Vec<_>, Vec<_>) = towers.iter().map(|tower| position(tower).unwrap_or_default()).unzip();
-        [lon, lat].map(|degrees| Arc::new(Float64Array::new(degrees.into(), Clone::clone(&known))) as ArrayRef)
+    fn keys(&self, keys: Keys, sites: Vec<u32>) -> Result<ArrayRef, ArrowError> {
+        let sites = UInt32Array::from(sites);
+        if keys == Keys::Numbers { Ok(Arc::new(sites)) } else { take(&self.names, &sites, None) }
     }
 
-    pub fn months(&self, measure: Measure) -> Batch {
-        let days = self.rollups.iter().flat_map(|sited| {
-            let covered = sited.rollup.minutes.iter().filter(|series| series.kind == measure.kind as u8);
-            covered.map(|series| sited.date(series.day))
-        });
-        let months = days.collect::<BTreeSet<_>>().into_iter().map(month_of).dedup_with_count();
-        let (days, months): (Vec<_>, Vec<_>) = months.map(|(days, month)| (days as f64, month.to_epoch_days())).unzip();
-        batch([("month", Arc::new(Date32Array::from(months))), ("days_with_data", Arc::new(Float64Array::from(days)))])
-    }
-
-    pub fn days(self: &Arc<Self>, measure: Measure) -> Result<Arc<dyn TableProvider>> {
-        self.sums(measure, "day", |rollup| &rollup.days)
-    }
-
-    pub fn slots(self: &Arc<Self>, measure: Measure) -> Result<Arc<dyn TableProvider>> {
-        self.sums(measure, "time", |rollup| &rollup.slots)
+    fn months(self: &Arc<Self>, slice: Slice) -> Result<Arc<dyn TableProvider>> {
+        let traffic = self.clone();
+        let unpack = move |measures: &[Measure]| {
+            let measure = measures.first().copied();
+            let days = traffic.rollups.iter().flat_map(|sited| {
+                let covered =
+                    sited.rollup.minutes.iter().filter(|it| measure.is_some_and(|m| m.kind() as u8 == it.kind));
+                covered.map(|series| sited.date(series.day))
+            });
+            let months = days.collect::<BTreeSet<_>>().into_iter().map(month_of).dedup_with_count();
+            let (days, months): (Vec<_>, Vec<_>) =
+                months.map(|(days, month)| (days as f64, month.to_epoch_days())).unzip();
+            slice.batch(measure, [("month", Arc::new(Date32Array::from(months))), ("days_with_data", numbers(days))])
+        };
+        Ok(Arc::new(streamed(slice.measures(&self.measures).collect(), unpack)?))
     }
 
     fn sums(
         self: &Arc<Self>,
-        measure: Measure,
+        slice: Slice,
         time: &'static str,
         list: fn(&Rollup) -> &[Series<4>],
     ) -> Result<Arc<dyn TableProvider>> {
-        let series = self.rollups.iter().enumerate().flat_map(|(rollup, sited)| {
-            let positions = list(&sited.rollup).iter().positions(|series| series.kind == measure.kind as u8);
-            positions.map(move |series| (rollup, series))
-        });
-        let series: Vec<SeriesAt> = series.collect();
+        let mut pieces: Vec<(Measure, Vec<SeriesAt>)> = Vec::new();
+        for measure in slice.measures(&self.measures) {
+            let series = self.rollups.iter().enumerate().flat_map(|(rollup, sited)| {
+                let positions = list(&sited.rollup).iter().positions(|series| series.kind == measure.kind() as u8);
+                positions.map(move |series| (rollup, series))
+            });
+            let per_batch = BATCH_ROWS.div_ceil(self.positions.len().max(1));
+            pieces.extend(series.chunks(per_batch).into_iter().map(|series| (measure, series.collect())));
+        }
         let traffic = self.clone();
-        let unpack = move |series: &[SeriesAt]| {
+        let unpack = move |piece: &[(Measure, Vec<SeriesAt>)]| {
             let (mut towers, mut times, mut months) = (Vec::new(), Vec::new(), Vec::new());
             let (mut sent, mut received) = (Vec::new(), Vec::new());
-            for &(rollup, series) in series {
+            let measure = piece.first().map(|piece| piece.0);
+            let in_seconds = usize::from(measure == Some(Measure::Vol));
+            for &(rollup, series) in piece.iter().flat_map(|piece| &piece.1) {
                 let sited = &traffic.rollups[rollup];
                 let series = &list(&sited.rollup)[series];
                 let sites = sited.sites(series.day);
                 for (tower, sums) in series.entries() {
                     if let Some(site) = sites[tower as usize] {
                         towers.push(site);
-                        sent.push(sums[usize::from(measure.in_seconds)]);
-                        received.push(sums[2 + usize::from(measure.in_seconds)]);
+                        sent.push(sums[in_seconds]);
+                        received.push(sums[2 + in_seconds]);
                     }
                 }
                 times.resize(towers.len(), micros(sited.date(series.day), series.key));
                 months.resize(towers.len(), sited.month().to_epoch_days());
             }
-            batch([
-                ("tower", Arc::new(UInt32Array::from(towers))),
-                (time, Arc::new(TimestampMicrosecondArray::from(times))),
-                ("month", Arc::new(Date32Array::from(months))),
-                ("sent", Arc::new(Float64Array::from(sent))),
-                ("received", Arc::new(Float64Array::from(received))),
-            ])
+            slice.batch(
+                measure,
+                [
+                    ("tower", traffic.keys(slice.keys, towers)?),
+                    (time, Arc::new(TimestampMicrosecondArray::from(times))),
+                    ("month", Arc::new(Date32Array::from(months))),
+                    ("sent", Arc::new(Float64Array::from(sent))),
+                    ("received", Arc::new(Float64Array::from(received))),
+                ],
+            )
         };
-        Ok(Arc::new(streamed(series, BATCH_ROWS.div_ceil(self.site_count().max(1)), unpack)?))
+        Ok(Arc::new(streamed(pieces, unpack)?))
     }
 
-    /// One of `shards` parts of the senders, in order of sender and receiver, summed over the months.
-    pub fn pairs(self: &Arc<Self>, measure: Measure, shard: usize, shards: usize) -> Result<Arc<dyn TableProvider>> {
-        let mut senders: Vec<(u32, Vec<SeriesAt>)> =
-            (0..self.site_count() as u32).map(|site| (site, Vec::new())).collect();
-        for (rollup, sited) in self.rollups.iter().enumerate() {
-            for (at, series) in sited.rollup.pairs.iter().enumerate() {
-                let sender = sited.sites(series.day)[series.key as usize].filter(|_| series.kind == measure.kind as u8);
-                if let Some(sender) = sender.filter(|sender| *sender as usize % shards == shard) {
-                    senders[sender as usize].1.push((rollup, at));
+    /// In order of sender and receiver, summed over the months.
+    fn pairs(self: &Arc<Self>, slice: Slice) -> Result<Arc<dyn TableProvider>> {
+        let mut pieces: Vec<(Measure, Vec<Sender>)> = Vec::new();
+        for measure in slice.measures(&self.paired) {
+            let mut senders = vec![Vec::new(); self.positions.len()];
+            for (rollup, sited) in self.rollups.iter().enumerate() {
+                for (at, series) in sited.rollup.pairs.iter().enumerate() {
+                    let sender =
+                        sited.sites(series.day)[series.key as usize].filter(|_| series.kind == measure.kind() as u8);
+                    if let Some(sender) = sender.filter(|sender| *sender as usize % slice.shares == slice.share) {
+                        senders[sender as usize].push((rollup, at));
+                    }
                 }
             }
+            let senders = (0..).zip(senders).filter(|(_, series)| !series.is_empty());
+            pieces.extend(senders.chunks(SENDERS_PER_BATCH).into_iter().map(|senders| (measure, senders.collect())));
         }
-        senders.retain(|(_, series)| !series.is_empty());
         let traffic = self.clone();
-        let table = streamed(senders, 16, move |senders| traffic.unpack_pairs(senders))?;
+        let table = streamed(pieces, move |piece| traffic.unpack_pairs(slice, piece.first()))?;
         // Knowing the order lets the aggregate finish each sender as the next begins.
-        Ok(Arc::new(table.with_sort_order(vec![col("tower").sort(true, false)])))
+        let is_sorted = slice.keys == Keys::Numbers && slice.measure.is_some();
+        Ok(Arc::new(if is_sorted { table.with_sort_order(vec![col("tower").sort(true, false)]) } else { table }))
     }
 
-    fn unpack_pairs(&self, senders: &[(u32, Vec<SeriesAt>)]) -> Batch {
+    fn unpack_pairs(&self, slice: Slice, piece: Option<&(Measure, Vec<Sender>)>) -> Batch {
         let (mut towers, mut receivers, mut events) = (Vec::new(), Vec::new(), Vec::new());
-        let mut sums = vec![0.0; self.site_count()];
-        for (sender, series) in senders {
+        let mut sums = vec![0.0; self.positions.len()];
+        for (sender, series) in piece.iter().flat_map(|piece| &piece.1) {
             for &(rollup, series) in series {
                 let sited = &self.rollups[rollup];
                 let series = &sited.rollup.pairs[series];
@@ -183,58 +208,25 @@ impl Traffic {
             }
             towers.resize(receivers.len(), *sender);
         }
-        let ([lon, lat], [receiver_lon, receiver_lat]) = (self.coordinates(&towers), self.coordinates(&receivers));
+        let position = |site: &u32| self.positions[*site as usize];
+        let km = numbers(
+            towers.iter().zip(&receivers).map(|(from, to)| Some(RADIUS_KM * arc(position(from)?, position(to)?))),
+        );
         let in_hub = receivers.iter().map(|&receiver| f64::from(self.in_hub[receiver as usize]));
-        batch([
-            ("receiver_in_hub", Arc::new(Float64Array::from_iter_values(in_hub))),
-            ("tower", Arc::new(UInt32Array::from(towers))),
-            ("receiver", Arc::new(UInt32Array::from(receivers))),
-            ("events", Arc::new(Float64Array::from(events))),
-            ("lon", lon),
-            ("lat", lat),
-            ("receiver_lon", receiver_lon),
-            ("receiver_lat", receiver_lat),
-        ])
+        let in_hub = Arc::new(Float64Array::from_iter_values(in_hub));
+        slice.batch(
+            piece.map(|piece| piece.0),
+            [
+                ("tower", self.keys(slice.keys, towers)?),
+                ("receiver", self.keys(slice.keys, receivers)?),
+                ("events", Arc::new(Float64Array::from(events))),
+                ("km", km),
+                ("receiver_in_hub", in_hub),
+            ],
+        )
     }
 }
 
 fn micros(day: NaiveDate, minute: u32) -> i64 {
     day.and_time(NaiveTime::MIN).and_utc().timestamp_micros() + i64::from(minute) * 60_000_000
-}
-
-/// A table whose batches are made on demand, each from `per_batch` of the items.
-fn streamed<T: Send + Sync + 'static>(
-    items: Vec<T>,
-    per_batch: usize,
-    unpack: impl Fn(&[T]) -> Batch + Send + Sync + 'static,
-) -> Result<StreamingTable> {
-    let schema = unpack(&[])?.schema();
-    let batches = items.len().div_ceil(per_batch);
-    let make = move |batch: usize| unpack(&items[batch * per_batch..items.len().min((batch + 1) * per_batch)]);
-    let partition = OnDemand { schema: schema.clone(), batches, make: Arc::new(make) };
-    Ok(StreamingTable::try_new(schema, vec![Arc::new(partition)])?)
-}
-
-struct OnDemand {
-    schema: SchemaRef,
-    batches: usize,
-    make: Arc<dyn Fn(usize) -> Batch + Send + Sync>,
-}
-
-impl std::fmt::Debug for OnDemand {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "OnDemand({} batches)", self.batches)
-    }
-}
-
-impl PartitionStream for OnDemand {
-    fn schema(&self) -> &SchemaRef {
-        &self.schema
-    }
-
-    fn execute(&self, _: Arc<TaskContext>) -> SendableRecordBatchStream {
-        let make = self.make.clone();
-        let batches = (0..self.batches).map(move |batch| Ok(make(batch)?));
-        Box::pin(RecordBatchStreamAdapter::new(self.schema.clone(), futures::stream::iter(batches)))
-    }
 }

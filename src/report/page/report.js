@@ -4,13 +4,14 @@ function drawCovariates(section, { columns, interpolated }) {
   const menu = section.querySelector("select"), filled = new Set(interpolated);
   if (!menu) return;
   const draw = () => {
-    const { name, levels, codes, ...column } = columns[menu.selectedIndex];
+    const { name, about, levels, codes, ...column } = columns[menu.selectedIndex];
     const values = column.values ?? Array.from(codes, code => levels[code.charCodeAt(0) - 63]);
     const describe = area => [
       `${name}: ${levels && known(values[area]) ? "about " : ""}${number(values[area])}`,
       filled.has(area) && "Has values filled in from the towers around",
     ];
-    const note = "Each colour holds about as many areas";
+    const meaning = [about?.meaning, about?.unit && `Unit: ${about.unit}`].filter(Boolean);
+    const note = [...meaning, "Each colour holds about as many areas"].join(". ");
     section.querySelector(".grid").replaceChildren(
       ...(canMap(values) ? [map({ title: name, note, values, scale: quantileScale(values, AS_NUMBER), describe })] : []),
       values.some(known) ? histogram(name, values) : html("p", {}, `No area has a value of ${name}.`));

@@ -4,7 +4,7 @@ mod check;
 mod covariates;
 mod crashes;
 mod errors;
-mod fixture;
+pub mod fixture;
 mod incremental;
 mod lake_inputs;
 mod reference;

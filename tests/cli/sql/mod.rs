@@ -108,8 +108,7 @@ fn the_projects_tables_have_our_names_and_calendar() {
     let script = "SELECT \"from\", kind, sum(events) AS n, work_ratio(time, events) AS work FROM traffic GROUP BY 1, 2;
         SELECT events FROM traffic WHERE time >= '2013-01-02'; SELECT count(*) AS n FROM traffic;
         SELECT * FROM \"estimates/literacy\"; SHOW TABLES";
-    let expected =
-        "from,kind,n,work\n1,sms,12,1.0\nevents\n7\nn\n2\narea\n4\ntable_name\ntraffic\nestimates/literacy\n";
+    let expected = "from,kind,n,work\n1,sms,12,1.0\nevents\n7\nn\n2\narea\n4\ntable_name\ntraffic\ndays\nslots\nmonths\npairs\nestimates/literacy\n";
     assert_eq!(csv(&project, script), expected);
     assert_eq!(csv(&project, "SELECT date, \"E\" FROM 'lake/' ORDER BY 1"), "date,E\n2013-01-01,5\n2013-01-02,7\n");
     assert!(

@@ -4,6 +4,7 @@ mod activity;
 mod bandicoot;
 mod catalogue;
 mod events;
+mod headers;
 mod own_sql;
 mod privacy;
 mod scale;

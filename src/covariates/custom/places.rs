@@ -1,0 +1,59 @@
+//! Finds the tower or area of each row of a user's query.
+
+use anyhow::{Context, Result, bail};
+use chrono::NaiveDate;
+use datafusion::arrow::array::{AsArray, RecordBatch};
+use datafusion::arrow::compute::cast;
+use datafusion::arrow::datatypes::DataType;
+
+use crate::base::warnings::warning;
+use crate::covariates::places::{area_index, area_list};
+use crate::geography::Geography;
+use crate::tables;
+
+/// What the query gives a row for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Key {
+    Tower,
+    Area,
+}
+
+impl std::fmt::Display for Key {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+impl Key {
+    pub fn name(self) -> &'static str {
+        if self == Self::Tower { "tower" } else { "area" }
+    }
+
+    /// For each tower or area, its row. Unknown keys are never shown, since they could be anything.
+    pub fn rows_by_place(self, geography: &Geography, table: &RecordBatch, file: &str) -> Result<Vec<Option<usize>>> {
+        let key = self.name();
+        let keys = cast(table.column_by_name(key).context("no key column")?, &DataType::Utf8)?;
+        let sites: Vec<_> = geography.towers.sites.iter().map(|site| site.id.as_str()).collect();
+        let (ids, index) = match self {
+            Self::Tower => (sites.clone(), tables::IdIndex::new(&sites)),
+            Self::Area => (area_list(geography).iter().map(|area| area.id.as_str()).collect(), area_index(geography)),
+        };
+        let as_cell = |id| geography.towers.find(id, NaiveDate::MAX).filter(|_| self == Self::Tower);
+        let (mut rows, mut unknown) = (vec![None; ids.len()], 0);
+        for (row, id) in keys.as_string::<i32>().iter().enumerate() {
+            match id.and_then(|id| index.find(id).or_else(|| as_cell(id))) {
+                Some(place) if rows[place].replace(row).is_some() => {
+                    bail!("the query gives several rows for the {key} `{}`; add `GROUP BY {key}`", ids[place]);
+                }
+                Some(_) => {}
+                None => unknown += 1,
+            }
+        }
+        if unknown > 0 && unknown == table.num_rows() {
+            bail!("none of the query's {unknown} rows names a known {key}");
+        } else if unknown > 0 {
+            warning!("{file}: {unknown} rows name no known {key} and are left out");
+        }
+        Ok(rows)
+    }
+}
