@@ -85,6 +85,17 @@ impl Project {
         Ok(self)
     }
 
+    /// Reaches the cluster with mutual TLS. The files are those of `--tls-ca`, `--tls-cert` and `--tls-key`.
+    pub fn with_tls(
+        mut self,
+        authority: impl AsRef<Path>,
+        certificate: impl AsRef<Path>,
+        key: impl AsRef<Path>,
+    ) -> Result<Self> {
+        self.engine.tls = Some(cellstat_cluster::Tls::load(authority.as_ref(), certificate.as_ref(), key.as_ref())?);
+        Ok(self)
+    }
+
     /// Limits the memory of this process's queries to a size such as `2GB`. What does not fit spills to `TMPDIR`.
     pub fn with_memory_limit(mut self, size: &str) -> Result<Self> {
         self.engine.memory_limit = Some(size.parse().map_err(|fault| UsageError(format!("`{size}`: {fault}")))?);

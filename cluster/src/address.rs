@@ -1,14 +1,21 @@
 //! Where a scheduler is, and connections to the cluster's processes.
 
+use std::sync::Arc;
 use std::time::Duration;
 
+use ballista_core::extension::EndpointOverrideFn;
 use tonic::transport::Endpoint;
 use url::Url;
+
+use crate::tls::Tls;
 
 pub const DEFAULT_PORT: u16 = 50050;
 
 /// Plans list thousands of files and rollups are single rows of hundreds of megabytes.
 pub const LARGEST_MESSAGE: u32 = i32::MAX as u32;
+
+/// The bytes that an executor may send before they are read.
+pub const WINDOW: u32 = 16 << 20;
 
 /// A process that is silent for this long counts as lost.
 pub const SILENCE: Duration = Duration::from_secs(10);
@@ -38,13 +45,40 @@ impl std::fmt::Display for Address {
     }
 }
 
-impl Address {
-    pub(crate) fn endpoint(&self) -> Result<Endpoint, tonic::transport::Error> {
-        Endpoint::from_shared(format!("http://{self}")).map(vigilant)
+/// How this process reaches the scheduler, and through it the executors.
+#[derive(Clone, Debug)]
+pub struct Link {
+    pub scheduler: Address,
+    pub tls: Option<Tls>,
+}
+
+impl std::fmt::Display for Link {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.scheduler.fmt(f)
     }
 }
 
+impl Link {
+    pub(crate) fn endpoint(&self) -> Result<Endpoint, tonic::transport::Error> {
+        match &self.tls {
+            Some(tls) => tls.to_scheduler(&self.scheduler.to_string()),
+            None => Endpoint::from_shared(format!("http://{self}")),
+        }
+        .map(vigilant)
+    }
+}
+
+/// Adapts the connections that Ballista makes to executors.
+pub fn to_executors(tls: Option<Tls>) -> EndpointOverrideFn {
+    Arc::new(move |endpoint| {
+        let Some(tls) = &tls else { return Ok(vigilant(endpoint)) };
+        // Ballista writes `http`, with which a TLS configuration would be ignored.
+        let secure = tls.to_executor(endpoint.uri().authority().ok_or("an executor has no address")?.as_str())?;
+        Ok(vigilant(secure).initial_connection_window_size(WINDOW).initial_stream_window_size(WINDOW))
+    })
+}
+
 /// Makes a connection fail soon when the machine at its other end goes away without closing it.
-pub fn vigilant(endpoint: Endpoint) -> Endpoint {
+fn vigilant(endpoint: Endpoint) -> Endpoint {
     endpoint.connect_timeout(SILENCE).http2_keep_alive_interval(SILENCE / 2).keep_alive_timeout(SILENCE)
 }

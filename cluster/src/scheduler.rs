@@ -9,7 +9,6 @@ use anyhow::Result;
 use axum::Json;
 use axum::extract::{Path, State};
 use axum::routing::get;
-use axum::serve::ListenerExt;
 use ballista_core::serde::protobuf::scheduler_grpc_server::SchedulerGrpcServer;
 use ballista_core::serde::protobuf::task_status;
 use ballista_scheduler::cluster::{BallistaCluster, ClusterState};
@@ -21,56 +20,73 @@ use datafusion::execution::SessionStateBuilder;
 use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
 use futures::FutureExt;
 use futures::future::BoxFuture;
+use tonic::service::interceptor::InterceptedService;
 
-use crate::address::{LARGEST_MESSAGE, SILENCE, vigilant};
+use crate::address::{LARGEST_MESSAGE, SILENCE, to_executors};
 use crate::server::{Setup, listen, stop_signal};
 use crate::slots::CountedSlots;
+use crate::stalls::Stalls;
 use crate::status::{Member, Progress, Status, VERSION};
+use crate::tls::Tls;
 
 /// A job whose client has not asked after it for this long is cancelled.
 const ABANDONED: Duration = Duration::from_secs(30);
 
-struct Scheduler {
+pub struct Scheduler {
+    pub address: SocketAddr,
+    pub tls: Option<Tls>,
+    /// A job that gets no further for this long fails.
+    pub stall_timeout: Duration,
+}
+
+struct Serving {
     ballista: SchedulerServer<LogicalPlanNode, PhysicalPlanNode>,
     members: Arc<dyn ClusterState>,
     last_asked: Mutex<HashMap<String, Instant>>,
+    stalls: Arc<Stalls>,
+    stall_timeout: Duration,
 }
 
-/// Serves until Ctrl-C or SIGTERM.
-pub fn run_scheduler(address: SocketAddr, setup: Setup) -> BoxFuture<'static, Result<()>> {
-    serve(address, setup).boxed()
+impl Scheduler {
+    /// Serves until Ctrl-C or SIGTERM.
+    pub fn run(self, setup: Setup) -> BoxFuture<'static, Result<()>> {
+        serve(self, setup).boxed()
+    }
 }
 
-async fn serve(address: SocketAddr, setup: Setup) -> Result<()> {
+async fn serve(Scheduler { address, tls, stall_timeout }: Scheduler, setup: Setup) -> Result<()> {
     let stop = stop_signal()?;
-    let listener = listen(address, "--port")?;
-    listener.set_nonblocking(true)?;
-    let address = listener.local_addr()?;
+    if let Some(Err(fault)) = tls.as_ref().map(Tls::check_own) {
+        tracing::warn!("{fault}");
+    }
+    let port = listen(address, "--port", tls.as_ref())?;
+    let address = port.address();
     let slots = Arc::new(CountedSlots::default());
-    let config = Arc::new(config(address, setup, slots.clone()));
+    let config = Arc::new(config(address, setup, tls, slots.clone()));
     let cluster = BallistaCluster::new_from_config(&config).await?;
     let members = slots.members.get_or_init(|| cluster.cluster_state()).clone();
     let ballista = create_scheduler(cluster, config).await?;
     let grpc = SchedulerGrpcServer::new(ballista.clone())
         .max_decoding_message_size(LARGEST_MESSAGE as usize)
         .max_encoding_message_size(LARGEST_MESSAGE as usize);
-    let scheduler = Arc::new(Scheduler { ballista, members, last_asked: Mutex::default() });
+    let stalls = Arc::new(Stalls::default());
+    let grpc = InterceptedService::new(grpc, stalls.listener());
+    let scheduler = Arc::new(Serving { ballista, members, last_asked: Mutex::default(), stalls, stall_timeout });
     let routes = axum::Router::new()
         .route("/status", get(status))
         .route("/jobs/{id}", get(job_status).delete(release))
         .with_state(scheduler.clone());
     let routes = tonic::service::Routes::new(grpc).into_axum_router().merge(routes);
-    let listener = tokio::net::TcpListener::from_std(listener)?.tap_io(|connection| drop(connection.set_nodelay(true)));
     tracing::info!("scheduler {VERSION} listening on df://{address}");
     tokio::select! {
-        ended = axum::serve(listener, routes.into_make_service_with_connect_info::<SocketAddr>()) => Ok(ended?),
+        ended = port.serve(routes) => ended,
         () = scheduler.keep_house() => Ok(()),
         () = stop => Ok(()),
     }
 }
 
-fn config(address: SocketAddr, setup: Setup, slots: Arc<CountedSlots>) -> SchedulerConfig {
-    let settings = setup.settings();
+fn config(address: SocketAddr, setup: Setup, tls: Option<Tls>, slots: Arc<CountedSlots>) -> SchedulerConfig {
+    let settings = setup.settings(tls.as_ref());
     SchedulerConfig {
         bind_port: address.port(),
         task_distribution: TaskDistributionPolicy::Custom(slots),
@@ -84,25 +100,26 @@ fn config(address: SocketAddr, setup: Setup, slots: Arc<CountedSlots>) -> Schedu
         override_session_builder: Some(Arc::new(move |settings| {
             Ok(SessionStateBuilder::new_from_existing(setup.template.clone()).with_config(settings).build())
         })),
-        override_create_grpc_client_endpoint: Some(Arc::new(|endpoint| Ok(vigilant(endpoint)))),
+        override_create_grpc_client_endpoint: Some(to_executors(tls)),
         ..SchedulerConfig::default()
     }
 }
 
-async fn status(State(scheduler): State<Arc<Scheduler>>) -> Json<Status> {
-    Json(Status { version: VERSION.into(), executors: scheduler.executors().await, jobs: scheduler.jobs().await })
+async fn status(State(scheduler): State<Arc<Serving>>) -> Json<Status> {
+    let (executors, jobs) = (scheduler.executors().await, scheduler.jobs().await);
+    Json(Status { version: VERSION.into(), executors, jobs, stall_seconds: Some(scheduler.stall_timeout.as_secs()) })
 }
 
-async fn job_status(scheduler: State<Arc<Scheduler>>, Path(id): Path<String>) -> Json<Status> {
+async fn job_status(scheduler: State<Arc<Serving>>, Path(id): Path<String>) -> Json<Status> {
     scheduler.last_asked.lock().unwrap_or_else(PoisonError::into_inner).insert(id, Instant::now());
     status(scheduler).await
 }
 
-async fn release(State(scheduler): State<Arc<Scheduler>>, Path(id): Path<String>) {
+async fn release(State(scheduler): State<Arc<Serving>>, Path(id): Path<String>) {
     scheduler.release(id, "its client asked for it").await;
 }
 
-impl Scheduler {
+impl Serving {
     async fn executors(&self) -> Vec<Member> {
         let members = self.members.registered_executor_metadata().await.into_iter().map(|executor| Member {
             address: format!("{}:{}", executor.host, executor.port),
@@ -118,7 +135,8 @@ impl Scheduler {
         let mut jobs = Vec::new();
         for (id, job) in self.ballista.state.task_manager.get_running_job_cache().iter() {
             let (mut done, mut all) = (0, 0);
-            for stage in job.execution_graph.read().await.stages().values() {
+            let graph = job.execution_graph.read().await;
+            for stage in graph.stages().values() {
                 let (partitions, tasks) = match stage {
                     ExecutionStage::Running(scan) if scan.inputs.is_empty() => (scan.partitions, &scan.task_infos),
                     ExecutionStage::Successful(scan) if scan.inputs.is_empty() => (scan.partitions, &scan.task_infos),
@@ -129,7 +147,8 @@ impl Scheduler {
                 done += finished.map(|task| task.global_input_partition_ids.len()).sum::<usize>();
                 all += partitions;
             }
-            jobs.push(Progress { id: id.to_string(), done: done as f64 / all.max(1) as f64 });
+            let idle_seconds = self.stalls.idle(id.as_str(), graph.running_tasks().is_empty()).as_secs();
+            jobs.push(Progress { id: id.to_string(), done: done as f64 / all.max(1) as f64, idle_seconds });
         }
         jobs
     }
@@ -167,6 +186,7 @@ impl Scheduler {
 
     fn abandoned_jobs(&self) -> Vec<String> {
         let running = self.ballista.state.task_manager.get_running_job_cache();
+        self.stalls.retain(|id| running.contains_key(id));
         let mut last_asked = self.last_asked.lock().unwrap_or_else(PoisonError::into_inner);
         last_asked.retain(|id, asked| asked.elapsed() < ABANDONED || running.contains_key(id.as_str()));
         let ids = running.keys().map(ToString::to_string);

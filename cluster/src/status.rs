@@ -9,7 +9,9 @@ use std::time::Duration;
 use anyhow::{Result, anyhow, ensure};
 use serde::{Deserialize, Serialize};
 
-use crate::address::{Address, SILENCE};
+use crate::address::{Link, SILENCE};
+use crate::port::NEEDS_TLS;
+use crate::tls;
 
 /// Plans and the states of aggregates are only understood by the same release.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -20,6 +22,8 @@ pub struct Status {
     pub version: String,
     pub executors: Vec<Member>,
     pub jobs: Vec<Progress>,
+    /// The scheduler's `--stall-timeout`.
+    pub stall_seconds: Option<u64>,
 }
 
 #[derive(Deserialize, Serialize)]
@@ -34,18 +38,21 @@ pub struct Progress {
     pub id: String,
     /// The share of the scanning tasks that have finished.
     pub done: f64,
+    /// For how long none of its tasks has got any further.
+    #[serde(default)]
+    pub idle_seconds: u64,
 }
 
 impl Status {
     /// Naming a `job` also tells the scheduler that its client is still there.
-    pub async fn fetch(scheduler: &Address, job: Option<&str>) -> io::Result<Self> {
+    pub async fn fetch(scheduler: &Link, job: Option<&str>) -> io::Result<Self> {
         let (scheduler, line) = (scheduler.clone(), job.map_or("GET /status".into(), |id| format!("GET /jobs/{id}")));
         let body = tokio::task::spawn_blocking(move || request(&scheduler, &line, SILENCE)).await??;
         let status = serde_json::from_slice(&body).ok().filter(|status: &Self| !status.version.is_empty());
         status.ok_or_else(|| io::Error::other("what answers there is no cellstat scheduler"))
     }
 
-    pub fn check_version(&self, scheduler: &Address) -> Result<()> {
+    pub fn check_version(&self, scheduler: &Link) -> Result<()> {
         ensure!(
             self.version == VERSION,
             "the scheduler at {scheduler} runs version {} of cellstat, and this is {VERSION}; use one version throughout",
@@ -55,7 +62,7 @@ impl Status {
     }
 
     /// Whether the executors can take a job from this process.
-    pub fn check_executors(&self, scheduler: &Address) -> Result<()> {
+    pub fn check_executors(&self, scheduler: &Link) -> Result<()> {
         if let Some(Member { address, version, .. }) = self.executors.iter().find(|member| member.version != VERSION) {
             return Err(anyhow!(
                 "the executor at {address} runs version {version} of cellstat, and this is {VERSION}; \
@@ -70,29 +77,55 @@ impl Status {
     }
 }
 
-pub fn unreachable(scheduler: &Address, error: io::Error) -> anyhow::Error {
+/// The other side is there, but one of the two does not trust the other.
+pub fn is_refusal(error: &io::Error) -> bool {
+    error.kind() == io::ErrorKind::PermissionDenied
+}
+
+pub fn unreachable(scheduler: &Link, error: io::Error) -> anyhow::Error {
+    if is_refusal(&error) {
+        return anyhow!("cannot connect to {scheduler}: {error}");
+    }
     anyhow!("cannot reach the scheduler at {scheduler}: {error}. Is `cellstat scheduler` running there?")
 }
 
 /// Cancels the job if it still runs, and removes its files. If this fails, the scheduler does so later.
-pub fn release(scheduler: &Address, job: &str) {
+pub fn release(scheduler: &Link, job: &str) {
     let _ = request(scheduler, &format!("DELETE /jobs/{job}"), Duration::from_secs(2));
 }
 
 /// The body of the answer.
-fn request(scheduler: &Address, line: &str, patience: Duration) -> io::Result<Vec<u8>> {
+fn request(scheduler: &Link, line: &str, patience: Duration) -> io::Result<Vec<u8>> {
     let mut connection = Err(io::ErrorKind::AddrNotAvailable.into());
     for address in scheduler.to_string().to_socket_addrs()? {
         connection = connection.or_else(|_| TcpStream::connect_timeout(&address, patience));
     }
-    let mut connection = connection?;
+    let connection = connection?;
     connection.set_read_timeout(Some(patience))?;
-    connection.write_all(format!("{line} HTTP/1.0\r\n\r\n").as_bytes())?;
-    let mut answer = Vec::new();
-    connection.take(1 << 24).read_to_end(&mut answer).map_err(|error| match error.kind() {
-        io::ErrorKind::WouldBlock => io::Error::other(format!("no answer within {} s", patience.as_secs())),
-        _ => error,
+    connection.set_nodelay(true)?;
+    let answer = match &scheduler.tls {
+        Some(tls) => exchange(tls.wrap(&scheduler.scheduler.host, connection)?, line),
+        None => exchange(connection, line),
+    };
+    let mut answer = answer.map_err(|error| match tls::refusal(&error) {
+        Some(reason) => io::Error::new(io::ErrorKind::PermissionDenied, reason),
+        None if error.kind() == io::ErrorKind::WouldBlock => {
+            io::Error::other(format!("no answer within {} s", patience.as_secs()))
+        }
+        None => error,
     })?;
     let body = answer.windows(4).position(|bytes| bytes == b"\r\n\r\n").ok_or(io::ErrorKind::ConnectionAborted)?;
-    Ok(answer.split_off(body + 4))
+    let body = answer.split_off(body + 4);
+    if body == NEEDS_TLS.as_bytes() {
+        let reason = "it needs TLS, and this process has none; give --tls-ca, --tls-cert and --tls-key";
+        return Err(io::Error::new(io::ErrorKind::PermissionDenied, reason));
+    }
+    Ok(body)
+}
+
+fn exchange(mut connection: impl Read + Write, line: &str) -> io::Result<Vec<u8>> {
+    connection.write_all(format!("{line} HTTP/1.0\r\n\r\n").as_bytes())?;
+    let mut answer = Vec::new();
+    connection.take(1 << 24).read_to_end(&mut answer)?;
+    Ok(answer)
 }

@@ -1,5 +1,6 @@
 //! DataFusion sessions, local or on a Ballista cluster.
 
+mod copy;
 mod files;
 mod interrupt;
 mod memory;
@@ -12,20 +13,21 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow, bail};
-use cellstat_cluster::{Address, Cluster, TaskWatch};
+use cellstat_cluster::{Address, Cluster, Link, TaskWatch, Tls};
 use cellstat_udfs::Calendar;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::error::DataFusionError;
 use datafusion::execution::SessionState;
 use datafusion::prelude::{DataFrame, SessionContext};
-use futures::TryStreamExt;
+use futures::stream::BoxStream;
+use futures::{StreamExt, TryStreamExt};
 
 pub use self::files::{ParquetFiles, ScanFile};
 use self::interrupt::Interrupts;
 pub use self::interrupt::cancel_on_signals;
 pub use self::memory::{MemoryLimit, pool_bytes};
-pub use self::session::{server_setup, threads};
+pub use self::session::{executor_setup, scheduler_setup, threads};
 use self::watch::Watch;
 use crate::base::warnings::warning;
 use crate::storage::{Location, Scratch};
@@ -37,9 +39,12 @@ const LOG_EVERY: Duration = Duration::from_secs(30);
 #[derive(Clone, Debug, Default)]
 pub struct Options {
     pub cluster: Option<Address>,
+    /// For the cluster.
+    pub tls: Option<Tls>,
     pub memory_limit: Option<MemoryLimit>,
 }
 
+#[derive(Clone)]
 pub struct Engine {
     lake: SessionContext,
     /// What every session in this process starts from.
@@ -47,7 +52,7 @@ pub struct Engine {
     cluster: Option<Arc<Cluster>>,
     watch: Arc<Watch>,
     memory_limit: Option<MemoryLimit>,
-    _spill: Option<Scratch>,
+    _spill: Option<Arc<Scratch>>,
 }
 
 impl Engine {
@@ -64,11 +69,11 @@ impl Engine {
         let (lake, cluster) = match &options.cluster {
             None => (session::watched(&template, &watch), None),
             Some(address) => {
-                let cluster = Cluster::connect(address.clone()).await?;
-                (cluster.session(session::without_tables(&template))?, Some(cluster))
+                let cluster = Cluster::connect(Link { scheduler: address.clone(), tls: options.tls.clone() }).await?;
+                (cluster.session(session::without_tables(&template), watch.clone())?, Some(cluster))
             }
         };
-        Ok(Self { lake, template, cluster, watch, memory_limit: options.memory_limit, _spill: spill })
+        Ok(Self { lake, template, cluster, watch, memory_limit: options.memory_limit, _spill: spill.map(Arc::new) })
     }
 
     /// The session for lake rows: on the cluster if there is one. It has our functions and calendar.
@@ -80,6 +85,11 @@ impl Engine {
     /// Like [`Self::lake`], with no tables yet.
     pub fn another_lake_session(&self) -> SessionContext {
         session::without_tables(&self.lake.state()).build().into()
+    }
+
+    /// Shares the memory and the cluster with this engine, but neither tables nor settings.
+    pub fn without_tables(&self) -> Self {
+        Self { lake: self.another_lake_session(), ..self.clone() }
     }
 
     /// A new session in this process, with no tables, for small in-memory work.
@@ -143,21 +153,13 @@ impl Engine {
     }
 
     /// As [`Self::collect`] for a result of any size, which `take` gets batch by batch.
-    /// A query is run again only if none of its rows were taken yet.
     pub async fn stream(&self, query: DataFrame, mut take: impl FnMut(RecordBatch) -> Result<()>) -> Result<()> {
         let interrupts = Interrupts::catch();
-        let start = || Box::pin(futures::stream::once(query.clone().execute_stream()).try_flatten());
-        let (mut batches, mut retries) = (start(), 2);
+        let mut batches = batches(query);
         while !interrupts.arrived() {
             match tokio::time::timeout(TICK, batches.try_next()).await {
                 Ok(Ok(None)) => return Ok(()),
-                Ok(Ok(Some(batch))) => {
-                    retries = 0;
-                    take(batch)?;
-                }
-                Ok(Err(error)) if retries > 0 && cellstat_cluster::is_worth_retrying(&error) => {
-                    (batches, retries) = (start(), retries - 1);
-                }
+                Ok(Ok(Some(batch))) => take(batch)?,
                 Ok(Err(error)) => return Err(self.explain(&error)),
                 Err(_tick) => {}
             }
@@ -188,4 +190,20 @@ impl Engine {
             _ => cause,
         }
     }
+}
+
+/// A query's rows as they come. If a cluster loses the result before its first rows, the query is run again.
+pub fn batches(query: DataFrame) -> BoxStream<'static, Result<RecordBatch, DataFusionError>> {
+    let start = async move {
+        let mut retries = 2;
+        loop {
+            let mut rest = futures::stream::once(query.clone().execute_stream()).try_flatten().boxed();
+            match rest.next().await {
+                Some(Err(error)) if retries > 0 && cellstat_cluster::is_worth_retrying(&error) => retries -= 1,
+                None => return futures::stream::empty().boxed(),
+                first => return futures::stream::iter(first).chain(rest).boxed(),
+            }
+        }
+    };
+    futures::stream::once(start).flatten().boxed()
 }

@@ -7,10 +7,15 @@ use cellstat_cluster::Setup;
 use cellstat_udfs::Calendar;
 use datafusion::catalog::MemoryCatalogProviderList;
 use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
+use datafusion::execution::object_store::ObjectStoreRegistry;
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::prelude::{SessionConfig, SessionContext};
+use object_store::ObjectStore;
+use object_store::memory::InMemory;
+use url::Url;
 
+use super::copy::CarefulCopies;
 use super::text_groups::GroupTexts;
 use super::watch::{Watch, WatchScans};
 use crate::storage::{Scratch, Stores};
@@ -34,6 +39,8 @@ pub fn settings(pool_bytes: usize) -> SessionConfig {
     // A table of this size is shared with every partition, so that a join with it moves no lake rows.
     options.optimizer.hash_join_single_partition_threshold = 64 << 20;
     options.optimizer.hash_join_single_partition_threshold_rows = 1 << 20;
+    // With it, DISTINCT with a LIMIT fails on rows that are already sorted, such as a window's.
+    options.optimizer.enable_distinct_aggregation_soft_limit = false;
     settings
 }
 
@@ -47,7 +54,8 @@ pub fn runtime(spill: Option<&Scratch>) -> Result<RuntimeEnvBuilder> {
 }
 
 pub fn with_functions(settings: SessionConfig, runtime: Arc<RuntimeEnv>, calendar: &Calendar) -> SessionState {
-    let session = SessionContext::new_with_config_rt(settings, runtime);
+    let state = SessionStateBuilder::new_with_default_features().with_config(settings).with_runtime_env(runtime);
+    let session = SessionContext::from(state.with_physical_optimizer_rule(Arc::new(CarefulCopies)).build());
     cellstat_udfs::register_with(&session, calendar);
     session.state()
 }
@@ -68,8 +76,30 @@ pub fn watched(template: &SessionState, watch: &Arc<Watch>) -> SessionContext {
         .into()
 }
 
+pub fn executor_setup(spill: &Scratch) -> Result<Setup> {
+    server_setup(runtime(Some(spill))?)
+}
+
+pub fn scheduler_setup() -> Result<Setup> {
+    server_setup(runtime(None)?.with_object_store_registry(Arc::new(NoStores)))
+}
+
 /// Each job brings its own settings, and has its calendar inside its plan.
-pub fn server_setup(spill: Option<&Scratch>) -> Result<Setup> {
-    let template = with_functions(settings(usize::MAX), runtime(spill)?.build_arc()?, &Calendar::default());
+fn server_setup(runtime: RuntimeEnvBuilder) -> Result<Setup> {
+    let template = with_functions(settings(usize::MAX), runtime.build_arc()?, &Calendar::default());
     Ok(Setup { template, watch: || Arc::new(Watch::default()) })
+}
+
+/// Reading a plan asks for its stores. The scheduler never uses them, so it gets empty ones and needs no credentials.
+#[derive(Debug)]
+struct NoStores;
+
+impl ObjectStoreRegistry for NoStores {
+    fn register_store(&self, _: &Url, _: Arc<dyn ObjectStore>) -> Option<Arc<dyn ObjectStore>> {
+        None
+    }
+
+    fn get_store(&self, _: &Url) -> datafusion::error::Result<Arc<dyn ObjectStore>> {
+        Ok(Arc::new(InMemory::new()))
+    }
 }

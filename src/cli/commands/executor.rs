@@ -1,8 +1,9 @@
 use std::net::{IpAddr, Ipv4Addr};
 use std::path::{Path, PathBuf};
 
-use cellstat_cluster::{Address, Executor};
+use cellstat_cluster::{Address, Executor, Link};
 
+use crate::cli::flags::TlsFlags;
 use crate::engine::{self, MemoryLimit};
 use crate::storage::Scratch;
 
@@ -15,7 +16,7 @@ pub struct Args {
     /// The scheduler to work for
     #[arg(long, value_name = "HOST:PORT")]
     scheduler: Address,
-    /// The address to listen on; the ports have no authentication
+    /// The address to listen on; without TLS, whoever reaches it can read the lake
     #[arg(long, value_name = "IP", default_value_t = Ipv4Addr::LOCALHOST.into())]
     bind: IpAddr,
     /// The name by which the others reach this machine [default: its address]
@@ -33,12 +34,15 @@ pub struct Args {
     /// Where to make the private folder for shuffle and spill files [default: TMPDIR]
     #[arg(long, value_name = "DIR")]
     work_dir: Option<PathBuf>,
+    #[command(flatten)]
+    tls: TlsFlags,
 }
 
 pub async fn run(args: Args, _config: Option<&Path>) -> anyhow::Result<()> {
+    let scheduler = Link { scheduler: args.scheduler, tls: args.tls.load()? };
     let scratch = Scratch::create(&args.work_dir.unwrap_or_else(std::env::temp_dir))?;
     let executor = Executor {
-        scheduler: args.scheduler,
+        scheduler,
         bind: args.bind,
         advertise: args.advertise,
         port: args.port.unwrap_or(0),
@@ -47,5 +51,5 @@ pub async fn run(args: Args, _config: Option<&Path>) -> anyhow::Result<()> {
         pool_bytes: engine::pool_bytes(args.memory_limit),
         shuffle_folder: scratch.path().join("shuffle"),
     };
-    executor.run(engine::server_setup(Some(&scratch))?).await
+    executor.run(engine::executor_setup(&scratch)?).await
 }

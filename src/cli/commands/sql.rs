@@ -46,7 +46,7 @@ pub async fn run(args: Args, config: Option<&Path>) -> Result<()> {
     if script.is_none() && args.output.is_some() {
         bail_usage!("--output needs a statement from -c or -f; in the shell, use COPY (…) TO 'file'");
     }
-    let mut shell = Shell { session: Session::start(&config, &args.engine.options()).await? };
+    let mut shell = Shell { session: Session::start(&config, &args.engine.options()?).await? };
     match script {
         Some(script) => shell.run_script(&script, format, args.output.as_deref()).await,
         None => shell.converse(format).await,

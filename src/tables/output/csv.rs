@@ -20,7 +20,7 @@ pub fn to_csv(table: &RecordBatch) -> Result<Vec<u8>> {
 }
 
 /// An apostrophe keeps a spreadsheet from running the cell as a formula.
-fn inert(cell: String) -> String {
+pub fn inert(cell: String) -> String {
     let runs = cell.starts_with(['=', '+', '-', '@', '\t', '\r']) && cell.parse::<f64>().is_err();
     if runs { format!("'{cell}") } else { cell }
 }

@@ -8,7 +8,7 @@ use anyhow::Result;
 use bytes::Bytes;
 use datafusion::arrow::array::RecordBatch;
 
-pub use self::csv::to_csv;
+pub use self::csv::{inert, to_csv};
 use crate::config::Workspace;
 use crate::storage::Location;
 

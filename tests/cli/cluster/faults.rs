@@ -1,7 +1,7 @@
 //! Processes that die, hang or do not belong.
 
 use std::io::{BufRead, BufReader, Write};
-use std::net::TcpListener;
+use std::net::{TcpListener, TcpStream};
 use std::time::{Duration, Instant};
 
 use super::lake::{answer, assert_same, expected_towers, files_under, query, site};
@@ -86,6 +86,38 @@ fn ctrl_c_cancels_the_job_on_the_cluster() {
     let left = || files_under(&site.project.path("work"));
     eventually(|| format!("the removal of {:?}", left()), || left().is_empty().then_some(()));
     assert_eq!(answer(&site, &cluster.args(&query("SELECT count(*) AS n FROM traffic")))[0]["n"], "300000");
+}
+
+#[test]
+fn a_job_that_stands_still_fails_and_one_that_works_or_waits_does_not() {
+    let site = site(1, 10);
+    let cluster = site.cluster_with(&["--stall-timeout", "5"], 1, &[]);
+    // Its scan ends at once, and its join then works for hours.
+    let endless = "SELECT max(md5(concat(a, b, duration))) FROM traffic, many a(a), many b(b)";
+    let endless = format!("CREATE TABLE many AS SELECT * FROM range(50000); {endless}");
+    let mut working = cluster.occupy(&site, &query(&endless));
+    std::thread::sleep(Duration::from_secs(2));
+    let mut waiting = site.start(&cluster.args(&query("SELECT max(events) FROM traffic")));
+    let has_two_jobs = || (status(&cluster.url)["jobs"].as_array().unwrap().len() == 2).then_some(());
+    eventually(|| working.log() + &waiting.log(), has_two_jobs);
+    std::thread::sleep(Duration::from_secs(7));
+    assert!(has_two_jobs().is_some(), "{}{}", working.log(), waiting.log());
+
+    // Opening a pipe that nobody writes to hangs, as a lost mount does.
+    let file = site.project.path("lake/voice/0.parquet");
+    std::fs::remove_file(&file).unwrap();
+    let name = std::ffi::CString::new(file.to_str().unwrap()).unwrap();
+    // SAFETY: `name` is a valid C string.
+    assert_eq!(unsafe { libc::mkfifo(name.as_ptr(), 0o600) }, 0);
+    working.signal(libc::SIGINT);
+    failed(&working.wait(), 1, "interrupted");
+    failed(&waiting.wait(), 1, "made no progress on the cluster for 5 seconds");
+}
+
+fn status(url: &str) -> serde_json::Value {
+    let mut scheduler = TcpStream::connect(url.trim_start_matches("df://")).unwrap();
+    scheduler.write_all(b"GET /status HTTP/1.0\r\n\r\n").unwrap();
+    serde_json::from_str(std::io::read_to_string(scheduler).unwrap().split_once("\r\n\r\n").unwrap().1).unwrap()
 }
 
 /// Answers every request with `body`, and returns its address.

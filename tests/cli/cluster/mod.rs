@@ -1,11 +1,14 @@
 //! Clusters, object stores and the files beneath them. Every server is a real process on loopback.
 
+pub mod certificates;
 mod deploy;
+mod differential;
 mod disk;
 mod faults;
 mod flaky_proxy;
-mod lake;
+pub mod lake;
 mod results;
 mod s3;
 mod safety;
 pub mod servers;
+mod tls;

@@ -47,9 +47,13 @@ impl Process {
         eventually(|| format!("{phrase:?} in: {}", self.log()), rest)
     }
 
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
     pub fn signal(&self, signal: libc::c_int) {
         // SAFETY: the id is that of our own child, which has not been waited for.
-        assert_eq!(unsafe { libc::kill(self.child.id() as libc::pid_t, signal) }, 0);
+        assert_eq!(unsafe { libc::kill(self.id() as libc::pid_t, signal) }, 0);
     }
 
     #[track_caller]
@@ -101,7 +105,11 @@ impl Site {
 
     /// Executors have one slot each, and their folders in `work`.
     pub fn cluster(&self, executors: usize, options: &[&str]) -> Cluster {
-        let scheduler = self.start(&["scheduler", "--port", "0"]);
+        self.cluster_with(&[], executors, options)
+    }
+
+    pub fn cluster_with(&self, scheduler_options: &[&str], executors: usize, options: &[&str]) -> Cluster {
+        let scheduler = self.start(&[&["scheduler", "--port", "0"], scheduler_options].concat());
         let url = scheduler.says("listening on ");
         let args = [&["executor", "--scheduler", &url, "--threads", "1", "--work-dir", "work"], options].concat();
         let executors: Vec<_> = (0..executors).map(|_| self.start(&args)).collect();

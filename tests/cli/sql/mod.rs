@@ -1,5 +1,6 @@
 //! `cellstat sql` and `cellstat completions`.
 
+mod copy;
 mod terminal;
 
 use std::io::{Read, Write};
@@ -82,6 +83,15 @@ fn scripts_come_from_files_and_pipes_and_stop_at_a_fault() {
     let run = project.run(&["sql", "--format", "csv", "-c", "SELECT 1 AS a; SELECT nope; SELECT 3"]);
     assert_eq!((run.status, run.stdout.as_str()), (Some(1), "a\n1\n"));
     assert!(run.stderr.contains("statement 2") && run.stderr.contains("nope"), "{}", run.stderr);
+}
+
+#[test]
+fn distinct_rows_of_a_window_can_be_limited() {
+    let query =
+        "SELECT DISTINCT g, sum(n) OVER (PARTITION BY g) AS s FROM (VALUES (1, 2), (2, 5), (1, 4)) t(g, n) LIMIT 9";
+    let mut lines: Vec<_> = csv(&Project::new(), query).lines().map(str::to_owned).collect();
+    lines.sort();
+    assert_eq!(lines, ["1,6", "2,5", "g,s"]);
 }
 
 #[test]
