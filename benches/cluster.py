@@ -1,4 +1,4 @@
-"""A full refresh on two one-core executors against the same on two local threads.
+"""A full refresh on two one-core executors against the same on two local threads, and with TLS against without.
 
 Also prints the bytes shuffled per input row, and what the figures imply for a lake of 1.1 TB.
 """
@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import harness
@@ -21,14 +21,21 @@ YEAR_BYTES = 1.1e12
 
 
 @contextmanager
-def local_cluster(cellstat: Path, folder: Path) -> Iterator[str]:
+def local_cluster(cellstat: Path, folder: Path, tls: dict[str, str]) -> Iterator[str]:
     """Yields the scheduler's address. The servers' logs and process ids are in `folder`."""
     script = harness.ROOT / "deploy/local-cluster.sh"
-    environment = os.environ | {"CELLSTAT": str(cellstat), "PORT": "0", "CLUSTER_DIR": str(folder)}
+    environment = os.environ | {f"CELLSTAT_TLS_{part.upper()}": file for part, file in tls.items()}
+    environment |= {"CELLSTAT": str(cellstat), "PORT": "0", "CLUSTER_DIR": str(folder)}
     try:
         yield subprocess.check_output([script, "start", "2", "1"], env=environment, text=True).strip()
     finally:
         subprocess.run([script, "stop"], env=environment, check=True)
+
+
+def certificates(folder: Path) -> dict[str, str]:
+    """The files for --tls-ca, --tls-cert and --tls-key."""
+    subprocess.run([harness.ROOT / "deploy/make-certificates.sh", folder, "member"], check=True)
+    return {"ca": str(folder / "ca.crt"), "cert": str(folder / "member.crt"), "key": str(folder / "member.key")}
 
 
 def usage(server: Path) -> tuple[float, float]:
@@ -63,13 +70,22 @@ def main() -> None:
         results.append(list(csv.reader((project / "out/tower_covariates.csv").read_text().splitlines())))
         return timing
 
-    with tempfile.TemporaryDirectory(dir=args.work) as name, local_cluster(args.cellstat, Path(name)) as address:
-        contenders = {"two local threads": refresh, "two executors (client)": lambda: refresh("--cluster", address)}
-        local, cluster = harness.in_turn(contenders, args.runs).values()
-        for server in sorted(Path(name).glob("*.pid")):
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=args.work))).resolve()
+        tls = certificates(folder / "tls")
+        plain_address = stack.enter_context(local_cluster(args.cellstat, folder, {}))
+        tls_address = stack.enter_context(local_cluster(args.cellstat, folder / "tls", tls))
+        tls_flags = [f"--tls-{part}={file}" for part, file in tls.items()]
+        contenders = {
+            "two local threads": refresh,
+            "two executors with TLS (client)": lambda: refresh("--cluster", tls_address, *tls_flags),
+            "two executors (client)": lambda: refresh("--cluster", plain_address),
+        }
+        local, secure, cluster = harness.in_turn(contenders, args.runs).values()
+        for server in sorted(folder.glob("*.pid")):
             cpu_seconds, peak_gb = usage(server)
             print(f"{'  ' + server.stem:<47}{cpu_seconds / args.runs:7.2f} CPU s  {peak_gb:5.2f} GB")
-        scanned, written = zip(*map(work_done, sorted(Path(name).glob("executor-*.log"))), strict=True)
+        scanned, written = zip(*map(work_done, sorted(folder.glob("executor-*.log"))), strict=True)
     if not all(agree(results[0], other) for other in results[1:]):
         sys.exit("the cluster's covariates differ from the local ones")
 
@@ -81,6 +97,7 @@ def main() -> None:
     print(f"calculated for 1.1 TB: {YEAR_BYTES / per_slot / 3600:.1f} slot-hours")
     targets = harness.Targets()
     targets.at_most("cluster time over local time", cluster.seconds / local.seconds, 1.6)
+    targets.at_most("cluster time with TLS over that without", secure.seconds / cluster.seconds, 1.15)
     targets.at_least("share of the rows on the idler executor", min(scanned) / sum(scanned), 0.4)
     targets.finish()
 

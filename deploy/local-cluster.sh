@@ -7,6 +7,7 @@
 # CELLSTAT     the program                        [cellstat]
 # PORT         the scheduler's port, 0 for any    [50050]
 # CLUSTER_DIR  logs, process ids, shuffle files   [.cellstat-cluster]
+# With CELLSTAT_TLS_CA, CELLSTAT_TLS_CERT and CELLSTAT_TLS_KEY, the cluster uses TLS.
 set -eu
 
 cellstat=${CELLSTAT:-cellstat}
@@ -72,7 +73,7 @@ case ${1:-} in
 start) start "${2:-2}" "${3:-1}" ;;
 stop) stop ;;
 *)
-    sed -n '2,9s/^# \{0,1\}//p' "$0" >&2
+    sed -n '2,10s/^# \{0,1\}//p' "$0" >&2
     exit 2
     ;;
 esac

@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::process::Command;
 
+use super::certificates;
 use super::lake::{answer, files_under, query, site};
 use super::servers::{Site, failed, succeeded};
 use crate::support::{Project, Run, finish};
@@ -16,7 +17,7 @@ impl Script<'_> {
     fn run(&self, action: &str) -> Run {
         let mut script = Command::new(format!("{DEPLOY}/local-cluster.sh"));
         script.arg(action).current_dir(self.0.project.path(""));
-        finish(script.env("CELLSTAT", env!("CARGO_BIN_EXE_cellstat")).env("PORT", "0"))
+        finish(script.env("CELLSTAT", env!("CARGO_BIN_EXE_cellstat")).env("PORT", "0").envs(self.0.environment.clone()))
     }
 }
 
@@ -40,10 +41,28 @@ fn the_script_starts_and_stops_a_cluster() {
 }
 
 #[test]
+#[ignore = "needs openssl"]
+fn the_scripts_certificates_secure_a_cluster() {
+    let mut site = site(2, 10);
+    // The second run must keep the authority of the first.
+    for member in ["server,cluster.example,192.0.2.1", "client"] {
+        succeeded(finish(
+            Command::new(format!("{DEPLOY}/make-certificates.sh")).arg(site.project.path("")).arg(member),
+        ));
+    }
+    site.environment = certificates::environment("server");
+    let script = Script(&site);
+    let url = succeeded(script.run("start")).stdout;
+    let count = [&query("SELECT count(*) AS n FROM traffic")[..], &["--cluster", url.trim()]].concat();
+    failed(&site.project.run(&count), 1, "it needs TLS");
+    assert_eq!(succeeded(finish(site.command(&count).envs(certificates::environment("client")))).stdout, "n\n20\n");
+}
+
+#[test]
 #[ignore = "needs shellcheck, hadolint, check-jsonschema, kubernetes-validate and systemd-analyze"]
 fn the_files_pass_their_validators() {
     for line in [
-        "shellcheck local-cluster.sh",
+        "shellcheck local-cluster.sh make-certificates.sh",
         "hadolint Dockerfile",
         "check-jsonschema --builtin-schema vendor.compose-spec compose.yaml",
         "kubernetes-validate --strict kubernetes.yaml",
