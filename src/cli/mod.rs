@@ -5,6 +5,7 @@ mod demo;
 mod flags;
 mod init;
 mod log;
+mod serve;
 mod shell;
 
 use std::io::Write;

@@ -34,7 +34,7 @@ impl Session {
 
     async fn provider(&self, name: &str) -> Result<Option<Arc<dyn TableProvider>>> {
         if !self.lake_tables().contains(&name) {
-            return Ok(self.open(name).await?.map(|table| table.into_view()));
+            return Ok(self.open_or_find(name).await?.map(|table| table.into_view()));
         }
         self.register_lake_tables(&[name], "").await?;
         Ok(Some(self.engine.lake().table_provider(name).await?))

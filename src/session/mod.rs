@@ -2,11 +2,12 @@
 
 mod catalogue;
 mod files;
+mod guests;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Context, Result, anyhow};
 use datafusion::arrow::array::{ArrayRef, RecordBatch, StringArray};
 use datafusion::common::TableReference;
 use datafusion::error::DataFusionError;
@@ -16,6 +17,7 @@ use datafusion::sql::sqlparser::ast;
 use itertools::Itertools;
 
 pub use self::files::scan_parquet;
+pub use self::guests::{Guests, Refusal};
 use crate::config::{Config, GeographyConfig, LakeConfig, PeopleConfig};
 use crate::covariates::sql_tables::{INDICATOR_VIEW, ROLLUP_TABLES, SqlTables, needs_geography, stored_traffic};
 use crate::covariates::{WindowRule, window_rule};
@@ -23,6 +25,9 @@ use crate::engine::{self, Engine};
 use crate::geography::{Areas, Geography};
 use crate::lake;
 use crate::tables::output;
+
+/// A larger file of `output` is scanned. A smaller one is read at once, so a refresh cannot change it under a query.
+const LARGEST_READ_WHOLE: u64 = 16 << 20;
 
 pub struct Session {
     pub engine: Engine,
@@ -36,8 +41,11 @@ pub struct Session {
 
 impl Session {
     pub async fn start(config: &Config, options: &engine::Options) -> Result<Self> {
+        Self::on(config, Engine::start(&config.people()?.calendar, options).await?)
+    }
+
+    fn on(config: &Config, engine: Engine) -> Result<Self> {
         let people = config.people()?;
-        let engine = Engine::start(&people.calendar, options).await?;
         Ok(Self {
             engine,
             geography: config.geography(),
@@ -86,7 +94,7 @@ impl Session {
             // Opened anew for each statement, since a refresh may have run meanwhile.
             if self.lake_tables().contains(&&**name) {
                 of_lake.push(name.to_string());
-            } else if let Some(table) = self.open(name).await? {
+            } else if let Some(table) = self.open_or_find(name).await? {
                 session.deregister_table(reference.clone())?;
                 session.register_table(reference.clone(), table.into_view())?;
             } else {
@@ -123,14 +131,34 @@ impl Session {
                 Some(Geography::load(&self.geography).await?.towers.to_batch()?)
             }
             "areas" => Areas::load(&self.geography).await?.map(|areas| areas.to_batch()).transpose()?,
-            _ if name.contains(['.', '*', ':']) || name.starts_with('/') => None,
-            _ => output::read_table(&self.lake.workspace, name).await?,
+            _ => None,
         };
         match batch {
             Some(batch) => Ok(Some(self.engine.lake().read_batch(batch)?)),
-            None if name.contains(['.', '/', '*']) => files::open(&self.engine, &self.lake.workspace, name).await,
-            None => Ok(None),
+            None if name.contains(['*', ':']) || name.starts_with(['/', '.']) => Ok(None),
+            None => self.open_output(name).await,
         }
+    }
+
+    /// A table by its name, or else a file, folder or glob.
+    async fn open_or_find(&self, name: &str) -> Result<Option<DataFrame>> {
+        match self.open(name).await? {
+            None if name.contains(['.', '/', '*']) => files::open(&self.engine, &self.lake.workspace, name).await,
+            table => Ok(table),
+        }
+    }
+
+    async fn open_output(&self, name: &str) -> Result<Option<DataFrame>> {
+        let file = self.lake.workspace.output()?.join(&format!("{name}.parquet"));
+        let listed = file.list().await?;
+        if matches!(&listed[..], [only] if only.meta.size > LARGEST_READ_WHOLE) {
+            return scan_parquet(&self.engine, &file, listed)
+                .await
+                .with_context(|| format!("cannot read {file}"))
+                .map(Some);
+        }
+        let table = output::parquet::read(&file).await?;
+        Ok(table.map(|table| self.engine.lake().read_batch(table)).transpose()?)
     }
 
     fn lake_tables(&self) -> Vec<&'static str> {
@@ -144,16 +172,24 @@ impl Session {
     async fn table_names(&self) -> Result<Vec<String>> {
         let geography = [("towers", self.geography.towers.is_some()), ("areas", self.geography.areas.is_some())];
         let configured = self.lake_tables().into_iter().chain(geography.iter().filter(|one| one.1).map(|one| one.0));
-        let written = self.lake.workspace.output()?.list().await?;
-        let written = written.iter().filter_map(|file| file.name.strip_suffix(".parquet"));
-        // The maps repeat other tables with their shapes.
-        let written = written.filter(|name| !name.ends_with(".geo"));
+        let written = self.output_tables().await?;
         let created = self.engine.lake().state().schema_for_ref("any")?.table_names();
-        Ok(configured.chain(written).chain(created.iter().map(String::as_str)).unique().map(str::to_owned).collect())
+        Ok(configured.map(str::to_owned).chain(written).chain(created).unique().collect())
+    }
+
+    async fn output_tables(&self) -> Result<Vec<String>> {
+        let files = self.lake.workspace.output()?.list().await?;
+        let names = files.iter().filter_map(|file| file.name.strip_suffix(".parquet"));
+        // The maps repeat other tables with their shapes.
+        Ok(names.filter(|name| !name.ends_with(".geo")).map(str::to_owned).collect())
     }
 
     pub async fn list_tables(&self) -> Result<DataFrame> {
-        let names: ArrayRef = Arc::new(StringArray::from(self.table_names().await?));
+        self.as_table(self.table_names().await?)
+    }
+
+    fn as_table(&self, names: Vec<String>) -> Result<DataFrame> {
+        let names: ArrayRef = Arc::new(StringArray::from(names));
         Ok(self.engine.local().read_batch(RecordBatch::try_from_iter([("table_name", names)])?)?)
     }
 

@@ -11,6 +11,7 @@ mod refresh;
 mod release;
 mod run;
 mod scheduler;
+mod serve;
 mod simulate;
 mod sql;
 mod update;
@@ -48,6 +49,7 @@ enum Command {
     Estimate(estimate::Args),
     Run(run::Args),
     Sql(sql::Args),
+    Serve(serve::Args),
     Update(update::Args),
     Release(release::Args),
     Simulate(simulate::Args),
@@ -72,6 +74,7 @@ impl Cli {
             Command::Estimate(args) => estimate::run(args, config).await,
             Command::Run(args) => run::run(args, config).await,
             Command::Sql(args) => sql::run(args, config).await,
+            Command::Serve(args) => serve::run(args, config).await,
             Command::Update(args) => update::run(args, config).await,
             Command::Release(args) => release::run(args, config).await,
             Command::Simulate(args) => simulate::run(args, config).await,
