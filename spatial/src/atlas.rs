@@ -10,6 +10,17 @@ const EDGES_PER_STRETCH: usize = 32;
 pub(crate) const KM_PER_DEGREE: f64 = 111.195;
 
 /// The shapes of all areas, as [`repair`](crate::repair) leaves them. An area is known by its place in the list.
+///
+/// ```
+/// use cellstat_spatial::Atlas;
+/// use geo::{Rect, coord};
+///
+/// let square = |west: f64| Rect::new((west, 0.0), (west + 1.0, 1.0)).to_polygon().into();
+/// let atlas = Atlas::new(vec![square(0.0), square(1.0)]);
+/// assert_eq!(atlas.containing(coord! { x: 1.5, y: 0.5 }), Some(1));
+/// assert_eq!(atlas.nearest(coord! { x: -0.01, y: 0.5 }, 2.0, |_| true), Some(0));
+/// assert_eq!(atlas.neighbours(), [[1], [0]]);
+/// ```
 pub struct Atlas {
     pub(crate) shapes: Vec<MultiPolygon>,
     /// Around all areas.
@@ -44,10 +55,15 @@ impl Atlas {
 
     /// The area that holds the position. A shared border belongs to one side; of overlapping areas the smaller wins.
     pub fn containing(&self, position: Coord) -> Option<usize> {
+        self.holders(position).min_by(|a, b| a.1.total_cmp(&b.1).then(a.0.cmp(&b.0))).map(|it| it.0)
+    }
+
+    /// All areas that hold the position, each with the size of its bounding box.
+    pub(crate) fn holders(&self, position: Coord) -> impl Iterator<Item = (usize, f64)> {
         let position = self.wrapped(position);
         let size = |it: &Rectangle<[f64; 2]>| (it.upper()[0] - it.lower()[0]) * (it.upper()[1] - it.lower()[1]);
-        let holders = self.boxes.locate_all_at_point(&position.into()).filter(|it| self.holds(it.data, position));
-        holders.min_by(|a, b| size(a.geom()).total_cmp(&size(b.geom())).then(a.data.cmp(&b.data))).map(|it| it.data)
+        let holders = self.boxes.locate_all_at_point(&position.into()).filter(move |it| self.holds(it.data, position));
+        holders.map(move |it| (it.data, size(it.geom())))
     }
 
     /// The area whose border is nearest to the position and no farther than `within_km`, among those `wanted`.

@@ -57,6 +57,11 @@ pub fn great_circle_km(a: Coord, b: Coord) -> f64 {
 }
 
 /// Square kilometres on the WGS 84 ellipsoid.
+///
+/// ```
+/// let square = geo::Rect::new((0.0, 0.0), (0.1, 0.1)).to_polygon();
+/// assert_eq!(cellstat_spatial::surface_km2(&square.into()).round(), 123.0);
+/// ```
 pub fn surface_km2(shape: &MultiPolygon) -> f64 {
     let equal_area = |position: Coord| {
         let sine = ECCENTRICITY * position.y.to_radians().sin();
@@ -76,21 +81,25 @@ pub(crate) fn near(longitude: f64, reference: f64) -> f64 {
 
 /// With points added along the edges that are longer than `step`.
 pub(crate) fn densified(shape: &MultiPolygon, step: f64) -> MultiPolygon {
-    /// Wild coordinates must not use up the memory.
-    const MOST_PIECES: f64 = 2000.0;
-    let ring = |ring: &LineString| {
-        let mut points = Vec::with_capacity(ring.0.len());
-        for edge in ring.lines() {
-            points.push(edge.start);
-            let pieces = (edge.dx().abs().max(edge.dy().abs()) / step).ceil().min(MOST_PIECES);
-            points.extend((1..pieces as u32).map(|piece| edge.start + edge.delta() * (f64::from(piece) / pieces)));
-        }
-        LineString(points)
-    };
+    let ring = |ring: &LineString| LineString(densified_ring(&ring.0, step));
     shape
         .iter()
         .map(|part| geo::Polygon::new(ring(part.exterior()), part.interiors().iter().map(ring).collect()))
         .collect()
+}
+
+/// The last point joins the first.
+pub(crate) fn densified_ring(ring: &[Coord], step: f64) -> Vec<Coord> {
+    /// Wild coordinates must not use up the memory.
+    const MOST_PIECES: f64 = 2000.0;
+    let mut points = Vec::with_capacity(ring.len());
+    for (&start, &end) in ring.iter().zip(ring.iter().cycle().skip(1)) {
+        points.push(start);
+        let delta = end - start;
+        let pieces = (delta.x.abs().max(delta.y.abs()) / step).ceil().min(MOST_PIECES);
+        points.extend((1..pieces as u32).map(|piece| start + delta * (f64::from(piece) / pieces)));
+    }
+    points
 }
 
 pub(crate) fn rings(shape: &MultiPolygon) -> impl Iterator<Item = &LineString> {

@@ -8,6 +8,14 @@ use crate::error::invalid;
 use crate::{Error, Result, surface_km2};
 
 /// A set of H3 cells of one resolution, in the order of their indexes.
+///
+/// ```
+/// let tower = geo::coord! { x: -122.055, y: 37.362 };
+/// let cells = cellstat_spatial::Hexagons::holding([tower], 7)?;
+/// assert_eq!(cells.ids(), ["87283472bffffff"]);
+/// assert_eq!(cells.containing(tower), Some(0));
+/// # Ok::<(), cellstat_spatial::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Hexagons {
     resolution: Resolution,

@@ -8,6 +8,12 @@ use crate::earth::{arc_km, upward};
 /// For each target, the mean of each column over the sources, weighted by 1 / distance².
 ///
 /// A column has one value per source; sources without one are left out of that column's mean.
+///
+/// ```
+/// let sources = [(-1.0, 0.0).into(), (2.0, 0.0).into()];
+/// let means = cellstat_spatial::inverse_distance(&sources, &[vec![Some(10.0), Some(20.0)]], &[(0.0, 0.0).into()]);
+/// assert_eq!(means[0][0].map(f64::round), Some(12.0));
+/// ```
 pub fn inverse_distance(sources: &[Coord], columns: &[Vec<Option<f64>>], targets: &[Coord]) -> Vec<Vec<Option<f64>>> {
     /// A source right at the target outweighs all others, without a division by zero.
     const LEAST_KM: f64 = 1e-9;

@@ -15,6 +15,7 @@
 //! ```
 
 mod atlas;
+mod clip;
 mod coverage;
 mod crs;
 mod earth;
@@ -24,7 +25,9 @@ mod interpolate;
 mod layer;
 mod neighbours;
 mod raster;
+mod remainder;
 mod repair;
+mod xml;
 
 pub use atlas::Atlas;
 pub use coverage::{Antenna, Coverage, Overlap, Reception, Transmitter};
@@ -33,6 +36,6 @@ pub use earth::{great_circle_km, surface_km2};
 pub use error::{Error, Result};
 pub use hexagons::Hexagons;
 pub use interpolate::inverse_distance;
-pub use layer::{Attribute, Layer, Shapefile, from_wkb, to_wkb};
+pub use layer::{Attribute, Layer, LayerOptions, Shapefile, from_wkb, to_wkb};
 pub use raster::{Content, Raster, RasterOptions, Zone, encode_geotiff};
 pub use repair::{Repaired, repair};

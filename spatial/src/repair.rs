@@ -1,13 +1,9 @@
 //! Makes boundaries usable: whole across the 180° meridian, with holes where they belong and no crossing edges.
 
-use std::cmp::Ordering;
-
 use geo::coordinate_position::{CoordPos, coord_pos_relative_to_ring};
 use geo::line_intersection::{LineIntersection, line_intersection};
 use geo::orient::Direction;
-use geo::{
-    Area, BoundingRect, Contains, Coord, Line, LineString, MakeValid, MultiPolygon, Orient, Polygon, Rect, Translate,
-};
+use geo::{Area, BooleanOps, BoundingRect, Contains, Line, LineString, MultiPolygon, Orient, Polygon, Rect, Translate};
 use rayon::prelude::*;
 
 use crate::earth::{near, rings};
@@ -23,6 +19,15 @@ pub struct Repaired {
 }
 
 /// Repairs the shapes of one country. If it lies across the 180° meridian, its longitudes run on past 180.
+///
+/// ```
+/// use geo::{Area, Polygon};
+///
+/// let bow_tie = Polygon::new(vec![(0.0, 0.0), (2.0, 2.0), (2.0, 0.0), (0.0, 2.0)].into(), Vec::new());
+/// let repaired = &cellstat_spatial::repair(vec![bow_tie.into()])[0];
+/// assert!(repaired.was_tangled);
+/// assert_eq!((repaired.shape.0.len(), repaired.shape.unsigned_area()), (2, 2.0));
+/// ```
 pub fn repair(shapes: Vec<MultiPolygon>) -> Vec<Repaired> {
     let middle = middle_longitude(&shapes);
     let whole = |part: Polygon| {
@@ -90,39 +95,15 @@ fn lies_within(inner: &LineString, outer: &LineString) -> bool {
 fn untangle(mut shape: MultiPolygon) -> Repaired {
     let was_tangled = is_tangled(&shape);
     if was_tangled {
-        let valid = |part: Polygon| part.make_valid().unwrap_or_else(|_| geo::unary_union([&part]));
-        shape = in_fixed_order(shape.into_iter().flat_map(valid));
+        // A union with nothing redraws a part as the ground that an odd number of its rings enclose. `make_valid`
+        // does the same, but takes minutes where many edges run close together.
+        shape = shape.into_iter().flat_map(|part| part.union(&MultiPolygon::empty())).collect();
         if is_tangled(&shape) {
             shape = geo::unary_union(&shape.orient(Direction::Default));
         }
     }
     shape.0.retain(|part| part.unsigned_area() > 0.0);
     Repaired { shape: shape.orient(Direction::Default), was_tangled }
-}
-
-/// `make_valid` starts rings and lists parts differently in every run, which would defeat caches of the shape.
-fn in_fixed_order(parts: impl Iterator<Item = Polygon>) -> MultiPolygon {
-    let by_position = |a: &Coord, b: &Coord| a.x.total_cmp(&b.x).then(a.y.total_cmp(&b.y));
-    let by_start = |a: &LineString, b: &LineString| {
-        let mut orders = a.coords().zip(b.coords()).map(|(a, b)| by_position(a, b));
-        orders.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
-    };
-    let from_the_west = |mut ring: LineString| {
-        ring.0.pop();
-        let west = (0..ring.0.len()).min_by(|&a, &b| by_position(&ring[a], &ring[b]));
-        ring.0.rotate_left(west.unwrap_or(0));
-        ring.close();
-        ring
-    };
-    let tidy = |part: Polygon| {
-        let (outer, holes) = part.orient(Direction::Default).into_inner();
-        let mut holes: Vec<_> = holes.into_iter().map(from_the_west).collect();
-        holes.sort_by(by_start);
-        Polygon::new(from_the_west(outer), holes)
-    };
-    let mut parts: Vec<_> = parts.map(tidy).collect();
-    parts.sort_by(|a, b| by_start(a.exterior(), b.exterior()));
-    MultiPolygon(parts)
 }
 
 /// Whether a ring meets itself, or two rings do more than touch at points. Sweeps from west to east.

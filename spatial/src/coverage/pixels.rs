@@ -42,14 +42,15 @@ struct Pixel {
 /// Amounts by area and tower; no tower means unserved.
 type Tally = BTreeMap<(usize, Option<usize>), f64>;
 
-pub(super) fn share_out(atlas: &Atlas, raster: &Raster, rule: &impl Rule) -> Result<Coverage> {
-    let bands = raster.scan(atlas, |tally: &mut Tally, patch| {
+/// `grid` is the raster's own, or a finer one.
+pub(super) fn share_out(atlas: &Atlas, raster: &Raster, grid: &Grid, rule: &impl Rule) -> Result<Coverage> {
+    let bands = raster.scan(grid, atlas, |tally: &mut Tally, patch| {
         let tiles = settled_by_tile(patch);
-        let Some(around_all) = ball(&raster.grid, tiles.iter().flatten()) else { return };
+        let Some(around_all) = ball(grid, tiles.iter().flatten()) else { return };
         let towers = rule.narrow(around_all, &rule.around(around_all));
         for pixels in &tiles {
-            if let Some(ball) = ball(&raster.grid, pixels) {
-                serve(&raster.grid, rule, pixels, ball, &rule.narrow(ball, &towers), tally);
+            if let Some(ball) = ball(grid, pixels) {
+                serve(grid, rule, pixels, ball, &rule.narrow(ball, &towers), tally);
             }
         }
     })?;

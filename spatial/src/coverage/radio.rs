@@ -11,6 +11,19 @@ use crate::earth::{Spot, compass, distance, dot, minus};
 const BACK_DB: f64 = 20.0;
 
 /// A tower with its antennas. Its signal at a place is that of the strongest.
+///
+/// ```
+/// use cellstat_radio::{Environment, Link};
+/// use cellstat_spatial::{Antenna, Atlas, Coverage, Raster, Reception, Transmitter};
+///
+/// let atlas = Atlas::new(vec![geo::Rect::new((0.0, 0.0), (0.1, 0.1)).to_polygon().into()]);
+/// let antenna = Antenna::new(43.0, Link::new(2100.0, 30.0, 1.0, Environment::Urban)?).facing(90.0, 65.0);
+/// let tower = Transmitter { position: (0.05, 0.05).into(), antennas: vec![antenna] };
+/// let coverage = Coverage::radio(&atlas, &[tower], &Raster::even(&atlas, 200.0)?, Reception::best_server(-100.0))?;
+/// // In a town, one mast reaches little of the 123 km².
+/// assert!(coverage.overlaps[0].amount < 10.0 && coverage.unserved[0] > 110.0);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Transmitter {
     /// Where it stands.

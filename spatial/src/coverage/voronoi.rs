@@ -1,7 +1,7 @@
 //! Voronoi tiles, cut to areas. Everything is done by cutting with half-planes, which needs no special case for
 //! towers that are few or lie on one line.
 
-use geo::{Coord, MapCoords, Rect, Vector2DOps, coord};
+use geo::{Coord, MapCoords, Rect};
 use rayon::prelude::*;
 use rstar::RTree;
 use rstar::primitives::{GeomWithData, Rectangle};
@@ -9,20 +9,11 @@ use rstar::primitives::{GeomWithData, Rectangle};
 use super::Overlap;
 use crate::Atlas;
 use crate::atlas::{bounds_of, envelope, padded};
+use crate::clip::{HalfPlane, Ring, clip, oriented_rings, surface};
 use crate::earth::{Plane, SHORT_DEGREES, densified};
 
 /// Overlaps under this share of their area are rounding errors.
 const SLIVER: f64 = 1e-12;
-
-/// An outline whose last point joins its first. Anticlockwise, except for holes.
-type Ring = Vec<Coord>;
-
-/// The points that are not past `through` in the direction `outward`.
-#[derive(Clone, Copy)]
-struct HalfPlane {
-    through: Coord,
-    outward: Coord,
-}
 
 struct Tile<'a> {
     site: Coord,
@@ -60,9 +51,7 @@ pub(super) fn overlaps(atlas: &Atlas, towers: &[Coord]) -> Vec<Overlap> {
 }
 
 fn flatten(shape: &geo::MultiPolygon, plane: &Plane) -> Vec<Ring> {
-    let flat = densified(shape, SHORT_DEGREES).map_coords(|point| plane.project(point));
-    let flat = geo::Orient::orient(&flat, geo::orient::Direction::Default);
-    crate::earth::rings(&flat).map(|ring| ring.0.clone()).collect()
+    oriented_rings(&densified(shape, SHORT_DEGREES).map_coords(|point| plane.project(point)))
 }
 
 impl<'a> Tile<'a> {
@@ -92,9 +81,7 @@ impl<'a> Tile<'a> {
 /// Reports the surface of `rings` in each tile. Halving keeps a long border from being cut once per tower.
 fn measure(rings: &[Ring], tiles: &mut [&Tile<'_>], report: &mut impl FnMut(&Tile<'_>, f64)) {
     let Some(bounds) = bounds_of(tiles.iter().flat_map(|tile| [tile.bounds.min(), tile.bounds.max()])) else { return };
-    let side = |through, x, y| HalfPlane { through, outward: coord! { x: x, y: y } };
-    let (low, high) = (bounds.min(), bounds.max());
-    let rings = clip(rings, &[side(low, -1.0, 0.0), side(low, 0.0, -1.0), side(high, 1.0, 0.0), side(high, 0.0, 1.0)]);
+    let rings = clip(rings, &HalfPlane::around(bounds));
     if let [tile] = tiles {
         report(tile, surface(&clip(&rings, &tile.sides)));
     } else if !rings.is_empty() {
@@ -105,37 +92,4 @@ fn measure(rings: &[Ring], tiles: &mut [&Tile<'_>], report: &mut impl FnMut(&Til
         measure(&rings, first, report);
         measure(&rings, second, report);
     }
-}
-
-fn clip(rings: &[Ring], sides: &[HalfPlane]) -> Vec<Ring> {
-    let clipped = rings.iter().map(|ring| sides.iter().fold(ring.clone(), |ring, side| side.cut(&ring)));
-    clipped.filter(|ring| !ring.is_empty()).collect()
-}
-
-impl HalfPlane {
-    /// Sutherland-Hodgman. A ring that falls apart stays joined along the cut, which leaves its surface right.
-    fn cut(&self, ring: &[Coord]) -> Ring {
-        let past =
-            |point: Coord| (point.x - self.through.x) * self.outward.x + (point.y - self.through.y) * self.outward.y;
-        let mut kept = Vec::with_capacity(ring.len() + 2);
-        let Some(&(mut previous)) = ring.last() else { return kept };
-        let mut before = past(previous);
-        for &point in ring {
-            let now = past(point);
-            if (before < 0.0 && now > 0.0) || (before > 0.0 && now < 0.0) {
-                kept.push(previous + (point - previous) * (before / (before - now)));
-            }
-            if now <= 0.0 {
-                kept.push(point);
-            }
-            (previous, before) = (point, now);
-        }
-        kept
-    }
-}
-
-fn surface(rings: &[Ring]) -> f64 {
-    let twice =
-        |ring: &Ring| ring.windows(2).map(|edge| (edge[0] - ring[0]).wedge_product(edge[1] - ring[0])).sum::<f64>();
-    rings.iter().map(twice).sum::<f64>() / 2.0
 }

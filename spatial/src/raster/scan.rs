@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::outline::{Band, Span, bands, cut};
 use super::tiff::Pixels;
-use super::{Content, Raster};
+use super::{Content, Grid, Raster};
 use crate::error::invalid;
 use crate::{Atlas, Result};
 
@@ -21,12 +21,14 @@ pub(crate) struct Patch {
     values: Vec<f64>,
 }
 
-/// Consecutive pixels of a row that lie in one area.
+/// Consecutive pixels of a row, of each of which an area covers the same part.
 pub(crate) struct Run {
     pub area: usize,
     pub row: usize,
     pub columns: Range<usize>,
-    /// Turns a value into an amount: the pixel's km² for a density, otherwise 1.
+    /// In pixels of the file.
+    pub part: f64,
+    /// Turns a value into an amount: the part's km² for a density, otherwise `part`.
     pub scale: f64,
     first_value: usize,
 }
@@ -43,57 +45,62 @@ impl Patch {
 
 impl Raster {
     /// Shows every patch to `visit`, with one state per band. The states come back in order, so that sums of them
-    /// do not depend on the number of threads.
+    /// do not depend on the number of threads. `grid` is the raster's own, or a finer one.
     pub(crate) fn scan<'a, T: Default + Send>(
         &'a self,
+        grid: &Grid,
         atlas: &Atlas,
         visit: impl Fn(&mut T, &Patch) + Sync,
     ) -> Result<Vec<T>> {
-        let height = self.file.as_ref().map_or(Patch::SIDE, |file| file.band_height(Patch::SIDE));
-        let scan_band = |reader: &mut Option<Pixels<'a>>, band: &Band| {
-            if let (None, Some(file)) = (&reader, &self.file) {
-                *reader = Some(file.pixels()?);
+        let split = grid.width / self.grid.width;
+        let height = match &self.file {
+            // A finer grid has far more to do for each block than to decode it, so its bands may cut through blocks.
+            Some(file) if split == 1 => file.image.band_height(Patch::SIDE),
+            _ => Patch::SIDE,
+        };
+        let scan_band = |pixels: &mut Option<Pixels<'a>>, band: &Band| {
+            if let (None, Some(file)) = (&pixels, &self.file) {
+                *pixels = Some(file.pixels()?);
             }
-            if let Some(reader) = reader {
-                reader.start_band(band.rows.start);
-            }
+            pixels.iter_mut().flat_map(Pixels::readers).for_each(|it| it.start_band(band.rows.start / split));
             let mut state = T::default();
             let mut patch = Patch::default();
-            for spans in by_patch(band.spans(self.grid.width)).into_values() {
-                self.fill(&mut patch, &spans, reader.as_mut())?;
+            for ((column, _), spans) in by_patch(band.spans(grid.width)) {
+                let left = column * Patch::SIDE / split;
+                pixels.iter_mut().flat_map(Pixels::readers).for_each(|it| it.forget_left_of(left));
+                self.fill(&mut patch, grid, &spans, pixels.as_mut())?;
                 visit(&mut state, &patch);
             }
             Ok(state)
         };
-        let states: Vec<Result<T>> = bands(&self.grid, atlas, height).par_iter().map_init(|| None, scan_band).collect();
+        let states: Vec<Result<T>> = bands(grid, atlas, height).par_iter().map_init(|| None, scan_band).collect();
         states.into_iter().collect()
     }
 
-    fn fill(&self, patch: &mut Patch, spans: &[Span], mut reader: Option<&mut Pixels<'_>>) -> Result<()> {
+    fn fill(&self, patch: &mut Patch, grid: &Grid, spans: &[Span], mut pixels: Option<&mut Pixels<'_>>) -> Result<()> {
         patch.runs.clear();
         patch.values.clear();
-        if let (Some(reader), Some(span)) = (&mut reader, spans.first()) {
-            reader.forget_left_of(span.columns.start / Patch::SIDE * Patch::SIDE);
-        }
+        let split = grid.width / self.grid.width;
         let is_density = self.content == Content::Density;
-        let step = if is_density && !self.grid.has_even_rows() { PIXELS_OF_ONE_SURFACE } else { Patch::SIDE };
-        for &Span { area, row, ref columns } in spans {
+        let step = if is_density && !grid.has_even_rows() { PIXELS_OF_ONE_SURFACE } else { Patch::SIDE };
+        for &Span { area, row, ref columns, part } in spans {
             let start = patch.values.len();
-            match &mut reader {
-                Some(reader) => reader.read(row, columns.clone(), &mut patch.values)?,
-                None => patch.values.resize(start + columns.len(), 1.0),
+            let stored = columns.start / split..columns.end.div_ceil(split);
+            match &mut pixels {
+                Some(pixels) => pixels.read(row / split, stored.clone(), &mut patch.values)?,
+                None => patch.values.resize(start + stored.len(), 1.0),
             }
-            self.interpret(&mut patch.values[start..], row, columns.start)?;
+            self.interpret(&mut patch.values[start..], row / split, stored.start)?;
+            if split > 1 {
+                let coarse = patch.values.split_off(start);
+                patch.values.extend(columns.clone().map(|column| coarse[column / split - stored.start]));
+            }
             for piece in cut(columns.clone(), step) {
                 let (x, y) = ((piece.start + piece.end) as f64 / 2.0, row as f64 + 0.5);
-                let scale = if is_density { self.grid.pixel_km2(x, y).unwrap_or(0.0) } else { 1.0 };
-                patch.runs.push(Run {
-                    area,
-                    row,
-                    scale,
-                    first_value: start + piece.start - columns.start,
-                    columns: piece,
-                });
+                let of_stored = part / (split * split) as f64;
+                let scale = if is_density { part * grid.pixel_km2(x, y).unwrap_or(0.0) } else { of_stored };
+                let first_value = start + piece.start - columns.start;
+                patch.runs.push(Run { area, row, columns: piece, part: of_stored, scale, first_value });
             }
         }
         Ok(())
@@ -105,9 +112,10 @@ impl Raster {
             Content::Counts | Content::Density => {
                 if let Some(place) = values.iter().position(|&value| value < 0.0) {
                     let (value, column) = (values[place], first_column + place);
+                    let stored = self.file.as_ref().map_or(value, |file| file.stored(value));
                     invalid!(
                         "the pixel in row {row}, column {column} is {value:?}, which no count or density can be. \
-                         If it stands for no data, set `nodata = {value:?}`"
+                         If it stands for no data, set `nodata = {stored:?}`"
                     );
                 }
             }

@@ -1,198 +1,117 @@
-//! The pixels of a TIFF file, decoded one strip or tile ("block") at a time.
+//! A band of a GeoTIFF as GDAL shows it: masked, without its no-data values, and scaled.
 
+use std::fs::File;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use tiff::decoder::{ChunkType, Decoder, DecodingResult};
-use tiff::tags::Tag;
-
-use super::outline::cut;
-use super::photometric::AsGrey;
+use super::directory::{Directory, fault};
+use super::image::{Format, Image, Reader};
+use super::notes::{Notes, companion};
 use super::{Grid, RasterOptions, georeference};
-use crate::error::{damaged, invalid};
-use crate::{Error, Result};
+use crate::Result;
 
-const MOST_BLOCK_BYTES: usize = 256 << 20;
-/// What a thread may hold of a file in strips, unless a single strip is larger.
-const BAND_BYTES: usize = 16 << 20;
+const SUBFILE_TYPE: u16 = 254;
+const EXTRA_SAMPLES: u16 = 338;
+const FULL_SIZE_MASK: usize = 4;
 
 pub(super) struct Tiff {
-    path: PathBuf,
-    width: usize,
-    block_width: usize,
-    block_height: usize,
-    bits: usize,
-    /// Samples per pixel of a block, and the one among them to read.
-    samples: usize,
-    sample: usize,
-    /// Where the band's blocks start, if each band has its own.
-    first_block: usize,
-    /// Sparse files leave out the blocks that hold no data.
-    stored_bytes: Vec<u64>,
-    /// NaN where there is none.
-    nodata: [f64; 2],
-}
-
-pub(super) fn unreadable(error: tiff::TiffError) -> Error {
-    match error {
-        tiff::TiffError::UnsupportedError(what) => {
-            Error::Invalid(format!("{what}; convert it with `gdal_translate -co TILED=YES -co COMPRESS=DEFLATE`"))
-        }
-        other => damaged("GeoTIFF")(other),
-    }
-}
-
-fn decoder(path: &Path) -> Result<Decoder<AsGrey>> {
-    let mut limits = tiff::decoder::Limits::default();
-    (limits.ifd_value_size, limits.intermediate_buffer_size) = (MOST_BLOCK_BYTES, 2 * MOST_BLOCK_BYTES);
-    Ok(Decoder::new(AsGrey::open(path)?).map_err(unreadable)?.with_limits(limits))
+    pub image: Image,
+    /// Holds 0 where there is no data.
+    mask: Option<Image>,
+    /// As stored: the file's and the user's.
+    nodata: [Option<f64>; 2],
+    scale: f64,
+    offset: f64,
 }
 
 impl Tiff {
     pub fn open(path: &Path, options: &RasterOptions) -> Result<(Self, Grid)> {
-        let mut decoder = decoder(path)?;
-        let grid = georeference::grid(&mut decoder, options.crs.as_ref())?;
-        let mut first = |tag| decoder.find_tag_unsigned_vec::<usize>(tag).map(|it| it?.first().copied());
-        let mut setting = |tag| first(tag).map(|value| value.unwrap_or(1)).map_err(unreadable);
-        let (bands, bits) = (setting(Tag::SamplesPerPixel)?, setting(Tag::BitsPerSample)?);
-        let (is_planar, is_f32) =
-            (setting(Tag::PlanarConfiguration)? == 2, setting(Tag::SampleFormat)? == 3 && bits == 32);
-        if options.band >= bands {
-            invalid!("it has no band {}, only {bands}", options.band + 1);
-        }
-        if !bits.is_power_of_two() {
-            invalid!("its values have {bits} bits; convert it with `gdal_translate -ot Float32`");
-        }
-        let (block_width, block_height) = decoder.chunk_dimensions();
-        let (block_width, block_height) = (block_width as usize, grid.height.min(block_height as usize));
-        let (samples, sample) = if is_planar { (1, 0) } else { (bands, options.band) };
-        if (block_width * block_height).saturating_mul(samples * bits) / 8 > MOST_BLOCK_BYTES {
-            invalid!("its blocks are over the limit of 256 MB; convert it with `gdal_translate -co TILED=YES`");
-        }
-        let sizes =
-            if decoder.get_chunk_type() == ChunkType::Tile { Tag::TileByteCounts } else { Tag::StripByteCounts };
-        let stored_bytes = decoder.get_tag_u64_vec(sizes).map_err(unreadable)?;
-        let first_block = if is_planar { stored_bytes.len() / bands * options.band } else { 0 };
-        let declared = decoder.get_tag_ascii_string(Tag::GdalNodata).ok().and_then(|text| text.trim().parse().ok());
+        let file = File::open(path)?;
+        let directories = Directory::all(&file)?;
+        let tags = &directories[0];
+        let image = Image::new(path, tags, options.band)?;
+        let notes = Notes::read(path, tags, options.band)?;
+        let grid = georeference::grid(tags, &notes, options.crs.as_ref())?;
         // The value is declared in decimal, with more or fewer digits than the pixels have.
-        let as_stored = |value: f64| if is_f32 { f64::from((value as f32).clamp(f32::MIN, f32::MAX)) } else { value };
-        let nodata = [declared, options.nodata].map(|value| value.map_or(f64::NAN, as_stored));
-        let (path, width) = (path.to_owned(), grid.width);
-        let file =
-            Self { path, width, block_width, block_height, bits, samples, sample, first_block, stored_bytes, nodata };
-        Ok((file, grid))
-    }
-
-    /// Near `wanted` rows, but whole blocks, so that none is decoded twice.
-    pub fn band_height(&self, wanted: usize) -> usize {
-        let row_bytes = (self.block_width * self.samples * self.bits).div_ceil(8);
-        (wanted.min(BAND_BYTES / row_bytes) / self.block_height).max(1) * self.block_height
+        let as_stored = |value: f64| match (image.format, image.bits) {
+            (Format::Float, 32) => f64::from((value as f32).clamp(f32::MIN, f32::MAX)),
+            (Format::Float, 16) => half::f16::from_f64(value).into(),
+            _ => value,
+        };
+        let nodata = [notes.nodata, options.nodata].map(|value| value.map(as_stored));
+        let mask = match mask(path, &directories, options.band)? {
+            None if notes.nodata.is_none() => alpha(path, tags, &image, options.band)?,
+            mask => mask,
+        };
+        if mask.as_ref().is_some_and(|mask| (mask.width, mask.height) != (image.width, image.height)) {
+            return Err(fault("its mask has another size"));
+        }
+        Ok((Self { image, mask, nodata, scale: notes.scale, offset: notes.offset }, grid))
     }
 
     pub fn pixels(&self) -> Result<Pixels<'_>> {
-        Ok(Pixels { file: self, decoder: decoder(&self.path)?, band: 0, blocks: Vec::new(), forgotten: 0 })
+        let mask = self.mask.as_ref().map(Image::reader).transpose()?;
+        Ok(Pixels { file: self, band: self.image.reader()?, mask, flags: Vec::new() })
     }
 
-    fn blocks_across(&self) -> usize {
-        self.width.div_ceil(self.block_width)
+    /// The number that the file holds for a value.
+    pub fn stored(&self, value: f64) -> f64 {
+        let stored = (value - self.offset) / self.scale;
+        if self.image.format == Format::Float { stored } else { stored.round() }
     }
 }
 
-/// One thread's reader, which holds blocks of one band of rows at a time.
+/// In the file, or else in a `.msk` file beside it.
+fn mask(path: &Path, directories: &[Directory<'_>], band: usize) -> Result<Option<Image>> {
+    let of_band = |path: &Path, tags: &Directory<'_>| {
+        let first = Image::new(path, tags, 0)?;
+        if first.bands == 1 { Ok(Some(first)) } else { Image::new(path, tags, band).map(Some) }
+    };
+    for tags in &directories[1..] {
+        if tags.setting(SUBFILE_TYPE)? == Some(FULL_SIZE_MASK) {
+            return of_band(path, tags);
+        }
+    }
+    let Some(beside) = companion(path, &[".msk"]) else { return Ok(None) };
+    of_band(&beside, &Directory::all(&File::open(&beside)?)?[0])
+}
+
+/// The last of two or four bands, if it says how opaque the others are.
+fn alpha(path: &Path, tags: &Directory<'_>, image: &Image, band: usize) -> Result<Option<Image>> {
+    let last = image.bands - 1;
+    let is_alpha = matches!(tags.numbers(EXTRA_SAMPLES)?.last(), Some(1.0 | 2.0));
+    (is_alpha && matches!(image.bands, 2 | 4) && band != last).then(|| Image::new(path, tags, last)).transpose()
+}
+
+/// One thread's reader.
 pub(super) struct Pixels<'a> {
     file: &'a Tiff,
-    decoder: Decoder<AsGrey>,
-    /// The band's first row of blocks.
-    band: usize,
-    /// Row by row.
-    blocks: Vec<Option<DecodingResult>>,
-    /// Columns of blocks that are passed.
-    forgotten: usize,
+    band: Reader<'a>,
+    mask: Option<Reader<'a>>,
+    flags: Vec<f64>,
 }
 
-impl Pixels<'_> {
-    pub fn start_band(&mut self, first_row: usize) {
-        self.band = first_row / self.file.block_height;
-        self.blocks.clear();
-        self.forgotten = 0;
-    }
-
-    pub fn forget_left_of(&mut self, column: usize) {
-        let passed = self.forgotten..column / self.file.block_width;
-        for row in self.blocks.chunks_mut(self.file.blocks_across()) {
-            row[passed.clone()].fill_with(|| None);
-        }
-        self.forgotten = passed.end;
+impl<'a> Pixels<'a> {
+    pub fn readers(&mut self) -> impl Iterator<Item = &mut Reader<'a>> {
+        std::iter::once(&mut self.band).chain(&mut self.mask)
     }
 
     /// Appends the values, with NaN for no data.
     pub fn read(&mut self, row: usize, columns: Range<usize>, values: &mut Vec<f64>) -> Result<()> {
-        let file = self.file;
+        let &Tiff { nodata, scale, offset, .. } = self.file;
         let start = values.len();
-        for piece in cut(columns, file.block_width) {
-            let left = piece.start / file.block_width * file.block_width;
-            let Some(block) = self.block(row / file.block_height, piece.start / file.block_width)? else {
-                values.resize(values.len() + piece.len(), if file.nodata[0].is_nan() { 0.0 } else { f64::NAN });
-                continue;
-            };
-            // Rows of values narrower than a byte are padded to whole bytes.
-            let per_byte = (8 / file.bits).max(1);
-            let row_length = (file.block_width.min(file.width - left) * file.samples).next_multiple_of(per_byte);
-            let first = row % file.block_height * row_length + (piece.start - left) * file.samples + file.sample;
-            append(block, file, first..first + (piece.len() - 1) * file.samples + 1, values)
-                .ok_or("a block is too short")
-                .map_err(damaged("GeoTIFF"))?;
-        }
-        let [declared, given] = file.nodata;
+        self.band.read(row, columns.clone(), nodata[0].unwrap_or(0.0), values)?;
+        let [declared, given] = nodata.map(|value| value.unwrap_or(f64::NAN));
         for value in &mut values[start..] {
             let missing = (*value == declared) | (*value == given) | value.is_infinite();
-            *value = if missing { f64::NAN } else { *value };
+            *value = if missing { f64::NAN } else { *value * scale + offset };
+        }
+        if let Some(mask) = &mut self.mask {
+            self.flags.clear();
+            mask.read(row, columns, 0.0, &mut self.flags)?;
+            let hidden = values[start..].iter_mut().zip(&self.flags).filter(|(_, flag)| **flag == 0.0);
+            hidden.for_each(|(value, _)| *value = f64::NAN);
         }
         Ok(())
     }
-
-    fn block(&mut self, row: usize, column: usize) -> Result<Option<&DecodingResult>> {
-        let across = self.file.blocks_across();
-        let index = self.file.first_block + row * across + column;
-        if self.file.stored_bytes.get(index) == Some(&0) {
-            return Ok(None);
-        }
-        let slot = (row - self.band) * across + column;
-        if slot >= self.blocks.len() {
-            self.blocks.resize_with((slot + 1).next_multiple_of(across), || None);
-        }
-        if self.blocks[slot].is_none() {
-            self.blocks[slot] = Some(self.decoder.read_chunk(index as u32).map_err(unreadable)?);
-        }
-        Ok(self.blocks[slot].as_ref())
-    }
-}
-
-fn append(block: &DecodingResult, file: &Tiff, places: Range<usize>, values: &mut Vec<f64>) -> Option<()> {
-    fn widen<T: Copy>(stored: &[T], step: usize, values: &mut Vec<f64>, convert: impl Fn(T) -> f64) {
-        match step {
-            1 => values.extend(stored.iter().map(|&value| convert(value))),
-            _ => values.extend(stored.iter().step_by(step).map(|&value| convert(value))),
-        }
-    }
-    let (step, bits) = (file.samples, file.bits);
-    match block {
-        DecodingResult::U8(packed) if bits < 8 => {
-            for bit in places.step_by(step).map(|place| place * bits) {
-                values.push(f64::from(packed.get(bit / 8)? << (bit % 8) >> (8 - bits)));
-            }
-        }
-        DecodingResult::U8(stored) => widen(stored.get(places)?, step, values, f64::from),
-        DecodingResult::U16(stored) => widen(stored.get(places)?, step, values, f64::from),
-        DecodingResult::U32(stored) => widen(stored.get(places)?, step, values, f64::from),
-        DecodingResult::U64(stored) => widen(stored.get(places)?, step, values, |value| value as f64),
-        DecodingResult::I8(stored) => widen(stored.get(places)?, step, values, f64::from),
-        DecodingResult::I16(stored) => widen(stored.get(places)?, step, values, f64::from),
-        DecodingResult::I32(stored) => widen(stored.get(places)?, step, values, f64::from),
-        DecodingResult::I64(stored) => widen(stored.get(places)?, step, values, |value| value as f64),
-        DecodingResult::F16(stored) => widen(stored.get(places)?, step, values, f64::from),
-        DecodingResult::F32(stored) => widen(stored.get(places)?, step, values, f64::from),
-        DecodingResult::F64(stored) => widen(stored.get(places)?, step, values, f64::from),
-    }
-    Some(())
 }

@@ -1,16 +1,16 @@
-//! Files that are sound, and files that are damaged.
+//! Files that are sound, and files that are cut short.
 
-use std::io::{Cursor, Write};
+use std::io::Cursor;
 
 use cellstat_spatial::{Content, Crs, Layer, Shapefile, encode_geotiff, from_wkb, repair, to_wkb};
 use geo::Area;
-use rand::RngExt;
 use shapefile::{Point, PolygonRing, ShapeWriter};
 
-use crate::{atlas, block, open, seeded};
+use crate::layers::zipped;
+use crate::{atlas, block, open};
 
 /// Three squares, of which the second is deleted: the .shp and the .dbf.
-fn shapefile() -> (Vec<u8>, Vec<u8>) {
+pub fn shapefile() -> (Vec<u8>, Vec<u8>) {
     let mut shp = Cursor::new(Vec::new());
     let square = |side: f64| {
         let corners = [(0.0, 0.0), (0.0, side), (side, side), (side, 0.0)];
@@ -27,11 +27,11 @@ fn shapefile() -> (Vec<u8>, Vec<u8>) {
     (shp.into_inner(), dbf)
 }
 
-fn loose<'a>(shp: &'a [u8], dbf: &'a [u8]) -> Shapefile<'a> {
+pub fn loose<'a>(shp: &'a [u8], dbf: &'a [u8]) -> Shapefile<'a> {
     Shapefile { shp, dbf, shx: None, prj: None, cpg: None }
 }
 
-fn values(layer: &Layer, column: usize) -> Vec<Option<&str>> {
+pub fn values(layer: &Layer, column: usize) -> Vec<Option<&str>> {
     layer.attributes[column].values.iter().map(Option::as_deref).collect()
 }
 
@@ -49,21 +49,15 @@ fn a_shapefile_keeps_long_identifiers_and_skips_deleted_records() {
 #[test]
 fn a_zip_with_several_layers_asks_which() {
     let (shp, dbf) = shapefile();
-    let mut zip = zip::ZipWriter::new(Cursor::new(Vec::new()));
-    for (name, bytes) in
-        [("gis/ADM3.SHP", &shp), ("gis/ADM3.DBF", &dbf), ("adm1.shp", &shp), ("__MACOSX/._adm1.shp", &dbf)]
-    {
-        zip.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
-        zip.write_all(bytes).unwrap();
-    }
-    let zip = zip.finish().unwrap().into_inner();
+    let zip =
+        zipped(&[("gis/ADM3.SHP", &shp), ("gis/ADM3.DBF", &dbf), ("adm1.shp", &shp), ("__MACOSX/._adm1.shp", &dbf)]);
     assert_eq!(Layer::from_zip(&zip, Some("ADM3")).unwrap().shapes.len(), 2);
     assert!(Layer::from_zip(&zip, None).unwrap_err().to_string().ends_with("`layer` to one of: adm3, adm1"));
     assert!(Layer::from_zip(&zip, Some("adm1")).unwrap_err().to_string().contains("adm1.dbf"));
 }
 
 #[test]
-fn damaged_files_never_panic_and_short_ones_fail() {
+fn files_that_are_cut_short_fail() {
     let (shp, dbf) = shapefile();
     let tiff = encode_geotiff(0.0, 1.0, 0.25, 4, &[1.0; 16]).unwrap();
     let json = br#"{"type":"Feature","properties":{},"geometry":{"type":"Polygon","coordinates":[[[0,0],[1,0],[1,1],[0,0]]]}}"#;
@@ -83,15 +77,9 @@ fn damaged_files_never_panic_and_short_ones_fail() {
             raster.and_then(|raster| raster.zones(&square)).is_ok()
         }),
     ];
-    let mut random = seeded(8);
     for (sound, reads) in readers {
         assert!(reads(sound));
         assert!((0..sound.len()).step_by(7).all(|length| !reads(&sound[..length])));
-        for _ in 0..1000 {
-            let mut damaged = sound.to_vec();
-            damaged[random.random_range(0..sound.len())] = [0, 255, b'.', random.random()][random.random_range(0..4)];
-            reads(&damaged);
-        }
     }
 }
 

@@ -1,8 +1,12 @@
 //! The spatial crate, against geometry worked out by hand and against brute force.
 
 mod areas;
+mod damage;
 mod files;
+mod layers;
 mod pixels;
+mod rasters;
+mod systems;
 mod voronoi;
 
 use cellstat_spatial::{Atlas, Content, Coverage, Raster, RasterOptions, repair};

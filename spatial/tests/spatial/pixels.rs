@@ -2,7 +2,9 @@
 
 use cellstat_radio::{Environment, Link};
 use cellstat_spatial::{Antenna, Content, Coverage, Raster, Reception, Transmitter, encode_geotiff, surface_km2};
-use geo::{Bearing, Contains, Coord, Distance, Geodesic, MultiPolygon, Polygon, Translate};
+use geo::{
+    Area, Bearing, Coord, Distance, Geodesic, LineString, MapCoords, MultiPolygon, Polygon, Translate, Vector2DOps,
+};
 use rand::RngExt;
 
 use crate::{amounts, assert_all_close, at, atlas, block, open, polygon, ring, scatter, seeded};
@@ -50,6 +52,20 @@ fn claims(heard: &[(f64, f64)]) -> [Vec<f64>; 3] {
     ]
 }
 
+/// How much of the unit square around the origin a convex ring holds: the square, cut by each of its edges.
+fn part_of_pixel(convex: &LineString) -> f64 {
+    let mut corners = ring(-0.5, -0.5, 0.5, 0.5).0;
+    for edge in convex.lines() {
+        let inward = |point: Coord| edge.delta().wedge_product(point - edge.start);
+        let kept = |(&a, &b): (&Coord, &Coord)| {
+            let crossing = a + (b - a) * (inward(a) / (inward(a) - inward(b)));
+            [(inward(a) >= 0.0).then_some(a), (inward(a) * inward(b) < 0.0).then_some(crossing)]
+        };
+        corners = corners.iter().zip(corners.iter().cycle().skip(1)).flat_map(kept).flatten().collect();
+    }
+    Polygon::new(corners.into(), Vec::new()).unsigned_area()
+}
+
 #[test]
 fn every_scheme_equals_brute_force() {
     for (seed, corner) in [(1, at(-16.0, 14.0)), (2, at(179.85, -17.0)), (3, at(25.0, 65.0))] {
@@ -74,11 +90,15 @@ fn every_scheme_equals_brute_force() {
         let mut expected = vec![vec![vec![0.0; masts.len() + 1]; shapes.len()]; 3];
         for (pixel, &count) in people.iter().enumerate().filter(|(_, count)| **count > 0.0) {
             let centre = corner + at((pixel % SIDE) as f64 + 0.5, (SIDE - pixel / SIDE) as f64 - 0.5) * PIXEL;
-            let Some(area) = shapes.iter().position(|shape| shape.contains(&centre)) else { continue };
+            let part = |shape: &MultiPolygon| {
+                let part_in = |ring: &LineString| part_of_pixel(&ring.map_coords(|it| (it - centre) / PIXEL));
+                part_in(shape.0[0].exterior()) - shape.0[0].interiors().iter().map(part_in).sum::<f64>()
+            };
+            let Some((area, part)) = shapes.iter().map(part).enumerate().find(|it| it.1 > 1e-9) else { continue };
             let heard: Vec<_> = masts.iter().map(|mast| mast.km_and_dbm(centre)).collect();
             for (scheme, mut claims) in claims(&heard).into_iter().enumerate() {
                 claims.push(f64::from(claims.iter().all(|&claim| claim == 0.0)));
-                let per_claim = f64::from(count) / claims.iter().sum::<f64>();
+                let per_claim = part * f64::from(count) / claims.iter().sum::<f64>();
                 expected[scheme][area].iter_mut().zip(claims).for_each(|(sum, claim)| *sum += claim * per_claim);
             }
         }
@@ -123,11 +143,11 @@ fn a_world_map_serves_both_sides_of_180_degrees() {
         let (_file, raster) = open(&file, content);
         raster.unwrap().zones(&atlas).unwrap()
     };
-    let counts: Vec<_> = zones(Content::Counts).iter().map(|zone| (zone.pixels, zone.amount)).collect();
-    assert_eq!(counts, [(5, 14.0), (4, 4.0), (0, 0.0)]);
+    let counts: Vec<_> = zones(Content::Counts).iter().flat_map(|zone| [zone.pixels as f64, zone.amount]).collect();
+    assert_all_close(&counts, &[5.0, 14.0, 4.0, 4.0, 1.0, 0.01], 1e-12);
     assert_eq!((zones(Content::Mask)[0].pixels, zones(Content::Mask)[0].amount), (6, 5.0));
     assert_all_close(&[zones(Content::Density)[1].amount], &[surface_km2(&block(170.0, 60.0, 172.0, 62.0))], 1e-4);
     let (_file, raster) = open(&file, Content::Counts);
-    let coverage = Coverage::settlement(&atlas, &[at(178.9, 0.0), at(-179.0, 0.0)], &raster.unwrap()).unwrap();
+    let coverage = Coverage::settlement(&atlas, &[at(179.0, 0.0), at(-179.0, 0.0)], &raster.unwrap()).unwrap();
     assert_eq!(amounts(&coverage, 0, 2), [4.0, 10.0]);
 }
