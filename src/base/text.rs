@@ -37,3 +37,9 @@ pub fn utf8_or_western(bytes: &[u8]) -> Cow<'_, str> {
     }
     text.into()
 }
+
+/// Western words have single accents; a run of high bytes that are not UTF-8 is another script.
+pub fn is_other_script(bytes: &[u8]) -> bool {
+    let has_run = || bytes.windows(3).any(|run| run.iter().all(|byte| !byte.is_ascii()));
+    marked_encoding(bytes).is_none() && str::from_utf8(bytes).is_err() && has_run()
+}

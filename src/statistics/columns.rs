@@ -45,7 +45,7 @@ impl Labels {
 
     /// The label of each row. Rows with one that the census lacks are counted in a warning.
     pub fn match_rows(&self, table: &Table, column: &str, notes: &mut Notes) -> Result<Vec<Option<usize>>> {
-        Ok(self.match_ids(table, column, &table.ids(column)?.into_iter().map(Some).collect_vec(), notes))
+        Ok(self.match_ids(table, column, &table.ids_among(column, self)?, notes))
     }
 
     pub fn match_ids(

@@ -73,11 +73,12 @@ impl Survey {
         workspace: &Workspace,
         clusters: Option<&TableSource>,
         boundaries: Option<&Areas>,
+        known: &[String],
         notes: &mut Notes,
     ) -> Result<Vec<Option<String>>> {
-        let Some(source) = clusters else { return locate(&self.table, boundaries, notes) };
+        let Some(source) = clusters else { return locate(&self.table, boundaries, known, notes) };
         let places = tables::read_table(workspace, source, &["cluster", "area", "lon", "lat"]).await?;
-        let areas = locate(&places, boundaries, notes)?;
+        let areas = locate(&places, boundaries, known, notes)?;
         let index = super::columns::unique_index(&places, &places.ids("cluster")?, "cluster")?;
         let clusters = self.table.ids("cluster")?;
         let rows = index.find_all(&clusters);
@@ -108,10 +109,15 @@ fn weights(table: &Table) -> Result<Vec<f64>> {
     table.numbers("weight")?.into_iter().enumerate().map(check).collect()
 }
 
-fn locate(table: &Table, boundaries: Option<&Areas>, notes: &mut Notes) -> Result<Vec<Option<String>>> {
+fn locate(
+    table: &Table,
+    boundaries: Option<&Areas>,
+    known: &[String],
+    notes: &mut Notes,
+) -> Result<Vec<Option<String>>> {
     let path = table.name();
     if table.has("area") {
-        let areas = table.texts("area")?;
+        let areas = table.texts_among("area", known)?;
         if let Some(first) = areas.iter().position(Option::is_none) {
             let count = areas.iter().filter(|area| area.is_none()).count();
             notes.warn(format!("rows without an area count for none: {count}, the first at {}", table.place(first)));

@@ -6,15 +6,15 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use bytes::Bytes;
 use object_store::ObjectStoreExt;
 
-use crate::base::text::{decode_text, marked_encoding};
+use crate::base::text::{decode_text, is_other_script, utf8_or_western};
 use crate::base::warnings::warning;
 use crate::config::source::Encoding;
 use crate::storage::{self, Listed};
 
 /// A table is held in memory whole.
-const MAX_BYTES: u64 = 1 << 30;
+pub(super) const MAX_BYTES: u64 = 1 << 30;
 
-pub(super) fn check_size(bytes: u64) -> Result<()> {
+pub fn check_size(bytes: u64) -> Result<()> {
     ensure!(bytes <= MAX_BYTES, "a table may hold at most 1 GiB; export only the columns that are needed");
     Ok(())
 }
@@ -42,7 +42,7 @@ pub fn decompressing<'a>(mut stream: impl BufRead + Send + 'a) -> Result<Box<dyn
     })
 }
 
-pub(super) fn decompress(content: Bytes) -> Result<Bytes> {
+pub fn decompress(content: Bytes) -> Result<Bytes> {
     let mut plain = Vec::new();
     let read = decompressing(&content[..])?.take(MAX_BYTES + 1).read_to_end(&mut plain);
     check_size(read.context("this compressed file is damaged or cut short")? as u64)?;
@@ -58,19 +58,55 @@ pub(super) fn decode_table(name: &str, bytes: &[u8], stated: Option<Encoding>) -
         }
         None => decode_text(bytes),
     };
+    // Exports of fixed width pad their texts with zeros, but have no other control characters.
+    let is_binary = text.contains('\0') && text.contains(|c| matches!(c, '\u{1}'..='\u{8}' | '\u{E}'..='\u{1A}'));
     ensure!(
-        !text.contains('\0'),
-        "this is no table that can be read; save it as CSV in UTF-8, or as .xlsx, Stata or Parquet"
+        !is_binary,
+        "this is no table that can be read; save it as CSV in UTF-8, or as .xlsx, Stata, SPSS or Parquet"
     );
-    if stated.is_none() && marked_encoding(bytes).is_none() {
+    if stated.is_none() {
         warn_of_other_script(name, bytes);
     }
     Ok(text)
 }
 
-/// Western words have single accents; a run of high bytes that are not UTF-8 is another script.
 pub fn warn_of_other_script(name: &str, bytes: &[u8]) {
-    if std::str::from_utf8(bytes).is_err() && bytes.windows(3).any(|run| run.iter().all(|byte| !byte.is_ascii())) {
+    if is_other_script(bytes) {
         warning!("{name} is not in UTF-8 and was read as Windows-1252; if names look wrong, set `encoding`");
+    }
+}
+
+/// For a binary file, whose texts come one at a time.
+pub(super) struct TextDecoder {
+    stated: Option<&'static encoding_rs::Encoding>,
+    /// Some of the texts that were not UTF-8.
+    doubtful: Vec<u8>,
+}
+
+impl TextDecoder {
+    pub fn new(stated: Option<&'static encoding_rs::Encoding>) -> Self {
+        Self { stated, doubtful: Vec::new() }
+    }
+
+    pub fn decode(&mut self, bytes: &[u8]) -> String {
+        const SAMPLE_BYTES: usize = 1 << 16;
+        match (self.stated, str::from_utf8(bytes)) {
+            (Some(encoding), _) => encoding.decode_without_bom_handling(bytes).0.into_owned(),
+            (None, Ok(text)) => text.to_owned(),
+            // A fixed width has cut the last character of a UTF-8 text in two.
+            (None, Err(cut)) if cut.error_len().is_none() && !bytes[..cut.valid_up_to()].is_ascii() => {
+                String::from_utf8_lossy(&bytes[..cut.valid_up_to()]).into_owned()
+            }
+            (None, Err(_)) => {
+                if self.doubtful.len() < SAMPLE_BYTES {
+                    self.doubtful.extend(bytes.iter().chain(b" "));
+                }
+                utf8_or_western(bytes).into_owned()
+            }
+        }
+    }
+
+    pub fn warn_of_doubt(&self, name: &str) {
+        warn_of_other_script(name, &self.doubtful);
     }
 }

@@ -10,6 +10,7 @@ use datafusion::arrow::datatypes::DataType;
 use datafusion::prelude::SessionContext;
 
 use super::grid::Grid;
+use super::names::composed;
 use super::table::{Field, Table};
 use super::user_sql::{self, Resolved};
 
@@ -27,7 +28,7 @@ impl Evaluator {
     /// One value per row of `table`, which still has the user's column names.
     pub async fn evaluate(&mut self, table: &Table, sql: &str) -> Result<ArrayRef> {
         let fault = |cause| user_sql::fault(table.name(), sql, &cause);
-        let expression = Resolved::new(sql, &table.columns, &table.source.columns).map_err(fault)?;
+        let expression = Resolved::new(&composed(sql), &table.columns, &table.source.columns).map_err(fault)?;
         let rows: ArrayRef = Arc::new(UInt64Array::from_iter_values(0..table.len() as u64));
         let mut columns = vec![("__row", rows)];
         for field in expression.columns.iter().map(|&position| &table.columns[position]) {

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::cmp::Reverse;
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
@@ -10,18 +11,22 @@ use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch, StringArra
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::DataType;
 
-use super::names::{Wanted, excerpt, loose};
+use super::labels::Labels;
+use super::names::{Wanted, composed, excerpt, loose};
+use super::numbers::{CURRENCIES, Written, parse};
 use crate::base::warnings::warning;
 
 /// The header must be among this many rows that are not empty.
 pub const SAMPLE_ROWS: usize = 100;
+const UNITS: [&str; 18] =
+    ["-", "%", "°", "deg", "degrees", "m", "km", "km2", "km²", "s", "min", "h", "db", "dbm", "mhz", "kg", "usd", "eur"];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Origin {
     Text {
         delimiter: u8,
     },
-    /// A workbook, Stata or Parquet, whose numbers have no written form.
+    /// A workbook, Stata, SPSS or Parquet, whose numbers have no written form.
     Typed,
 }
 
@@ -37,6 +42,8 @@ pub struct Grid {
     /// The line or row of the file that each row came from.
     pub numbers: Vec<usize>,
     pub origin: Origin,
+    /// By the column's name.
+    pub(super) labels: HashMap<String, Labels>,
 }
 
 pub struct Row<'a> {
@@ -59,7 +66,22 @@ impl Row<'_> {
 
     /// Such as `Source: census` or `# exported by hand`, alone in a row.
     fn is_remark(&self) -> bool {
-        self.filled() == 1 && (self.first().starts_with(['#', '*']) || self.first().contains(':'))
+        self.filled() == 1 && (self.first().starts_with(['#', '*', '`']) || self.first().contains(':'))
+    }
+
+    /// Such as `km`, `(%)` or `-` under the headings, each above a number.
+    fn gives_units_of(&self, next: &Row) -> bool {
+        let is_unit = |cell: &str| {
+            let is_bracketed = cell.starts_with(['(', '['])
+                && cell.ends_with([')', ']'])
+                && parse(&cell[1..cell.len() - 1]) == Written::Other;
+            is_bracketed
+                || cell.chars().all(|c| CURRENCIES.contains(c))
+                || UNITS.contains(&cell.to_lowercase().as_str())
+        };
+        let is_number = |cell: &str| matches!(parse(trim(cell)), Written::Number(..) | Written::Either { .. });
+        let mut pairs = self.cells.iter().map(|cell| trim(cell)).zip(&next.cells);
+        self.cells.len() > 1 && pairs.all(|(cell, below)| cell.is_empty() || is_unit(cell) && is_number(below))
     }
 
     fn is_total(&self) -> bool {
@@ -89,9 +111,8 @@ impl Grid {
         let mut rows = rows.filter(|row| !matches!(row, Ok(row) if row.filled() == 0));
         let mut sample = rows.by_ref().take(SAMPLE_ROWS).collect::<Result<Vec<_>>>()?;
         let position = find_header(&sample, wanted).context("the file is empty")?;
-        let below = sample.split_off(position + 1);
+        let mut below = sample.split_off(position + 1);
         let mut body = Body::under(&sample[position], origin);
-        let mut rows = below.into_iter().map(Ok).chain(rows).peekable();
         // A total is the table's own only if it is the one such row, and the last.
         let mut held: Option<Row> = None;
         let mut totals = 0;
@@ -99,6 +120,10 @@ impl Grid {
             let (unit, text) = (origin.unit(), excerpt(row.first()));
             warning!("{file}, {unit} {}: `{text}` was taken for a {kind} and left out", row.number);
         };
+        if matches!(&below[..], [first, next, ..] if first.gives_units_of(next)) {
+            leave_out(&below.remove(0), "row of units");
+        }
+        let mut rows = below.into_iter().map(Ok).chain(rows).peekable();
         while let Some(row) = rows.next().transpose()? {
             if body.names.len() > 1 && row.is_remark() && (row.cells.len() == 1 || rows.peek().is_none()) {
                 leave_out(&row, "remark");
@@ -129,13 +154,19 @@ impl Grid {
             };
             let values: ArrayRef = if values.data_type().is_string() {
                 let texts = cast(&values, &DataType::Utf8)?;
-                Arc::new(texts.as_string::<i32>().iter().map(|text| text.and_then(value)).collect::<StringArray>())
+                Arc::new(
+                    texts
+                        .as_string::<i32>()
+                        .iter()
+                        .map(|text| text.and_then(value).map(composed))
+                        .collect::<StringArray>(),
+                )
             } else {
                 values
             };
             columns.push((trim(field.name()).to_owned(), values));
         }
-        Ok(Self { columns, numbers: (1..=batch.num_rows()).collect(), origin: Origin::Typed })
+        Ok(Self { columns, numbers: (1..=batch.num_rows()).collect(), origin: Origin::Typed, labels: HashMap::new() })
     }
 }
 
@@ -171,7 +202,7 @@ impl Body {
             bail!("line {} has {found} fields where the header has {width}; {remedy}", row.number);
         }
         for (position, column) in self.columns.iter_mut().enumerate() {
-            column.append_option(row.cells.get(position).and_then(|cell| value(cell)));
+            column.append_option(row.cells.get(position).and_then(|cell| value(cell)).map(composed));
         }
         self.numbers.push(row.number);
         Ok(())
@@ -181,12 +212,14 @@ impl Body {
         let arrays = self.columns.into_iter().map(|mut column| Arc::new(column.finish()) as ArrayRef);
         let in_use = |(name, values): &(String, ArrayRef)| !name.is_empty() || values.null_count() < values.len();
         let columns = self.names.into_iter().zip(arrays).filter(in_use).collect();
-        Grid { columns, numbers: self.numbers, origin: self.origin }
+        Grid { columns, numbers: self.numbers, origin: self.origin, labels: HashMap::new() }
     }
 }
 
 pub fn trim(cell: &str) -> &str {
-    cell.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{FEFF}' | '\u{200B}' | '\u{200E}' | '\u{200F}'))
+    cell.trim_matches(|c: char| {
+        c.is_whitespace() || matches!(c, '\0' | '\u{FEFF}' | '\u{200B}' | '\u{200E}' | '\u{200F}')
+    })
 }
 
 /// What a cell holds; `None` if that is missing.

@@ -5,6 +5,7 @@ use datafusion::arrow::array::{AsArray, BooleanArray};
 use datafusion::arrow::compute::filter;
 
 use super::expression::Evaluator;
+use super::labels::Labels;
 use super::names;
 use super::table::{Field, Table};
 use crate::base::error::bail_usage;
@@ -29,7 +30,8 @@ pub async fn apply(mut table: Table, source: &TableSource, known: &[&str]) -> Re
             Column::Name(theirs) => renamed(&table, table.position(theirs)?, name),
             Column::Expression { sql } => {
                 let values = evaluator.evaluate(&table, sql).await.with_context(|| format!("column `{name}`"))?;
-                (None, Field { name: name.clone(), heading: name.clone(), values })
+                table.warn_of_codes_in(sql, name, &values);
+                (None, Field { name: name.clone(), heading: name.clone(), values, labels: Labels::default() })
             }
         });
     }
@@ -44,7 +46,7 @@ pub async fn apply(mut table: Table, source: &TableSource, known: &[&str]) -> Re
 
 fn renamed(table: &Table, position: usize, name: &str) -> (Option<usize>, Field) {
     let theirs = &table.columns[position];
-    (Some(position), Field { name: name.to_owned(), heading: theirs.title().to_owned(), values: theirs.values.clone() })
+    (Some(position), Field { name: name.to_owned(), heading: theirs.title().to_owned(), ..theirs.clone() })
 }
 
 /// In the file's order. A column without a heading, such as pandas' index, stays only if it is mapped.

@@ -2,16 +2,23 @@
 //!
 //! Each file becomes a [`grid::Grid`] of columns under the user's names; `mapping` turns that into a [`Table`].
 
+mod archive;
 pub mod bytes;
+mod codes;
+mod cursor;
+#[cfg(test)]
+mod damage_tests;
 mod dates;
 pub mod delimited;
 mod expression;
 pub mod grid;
+mod labels;
 mod mapping;
 pub mod names;
 pub mod numbers;
 mod numeric_columns;
 pub mod output;
+mod spss;
 mod sql_limits;
 mod stata;
 mod table;
@@ -19,7 +26,7 @@ pub mod user_sql;
 mod workbook;
 
 use ::bytes::Bytes;
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 pub use cellstat_udfs::cleaning::IdIndex;
 use datafusion::arrow::array::RecordBatch;
 
@@ -31,7 +38,7 @@ use crate::base::error::{bail_usage, nearest};
 use crate::config::Workspace;
 use crate::config::source::TableSource;
 
-/// Reads delimited text, a spreadsheet, Stata or Parquet; applies `columns` and `filter`.
+/// Reads delimited text, a spreadsheet, Stata, SPSS or Parquet; applies `columns` and `filter`.
 /// `known` lists the names that `columns` may map; empty allows any.
 pub async fn read_table(workspace: &Workspace, source: &TableSource, known: &[&str]) -> Result<Table> {
     check_column_keys(&source.path, source.columns.keys(), known)?;
@@ -48,7 +55,7 @@ pub async fn read_table(workspace: &Workspace, source: &TableSource, known: &[&s
         };
         bytes::check_size(file.meta.size).with_context(|| name.clone())?;
         let content = file.location.read().await?.with_context(|| format!("{name} vanished while it was read"))?;
-        grids.push((name.clone(), read_grid(name, content, source, &wanted).with_context(|| name.clone())?));
+        grids.push((name.clone(), read_file(name, content, source, &wanted).with_context(|| name.clone())?));
     }
     mapping::apply(Table::stack(grids, source, workspace.zone)?, source, known).await
 }
@@ -81,20 +88,24 @@ pub fn check_column_keys<'a>(path: &str, keys: impl IntoIterator<Item = &'a Stri
     Ok(())
 }
 
+fn read_file(name: &str, content: Bytes, source: &TableSource, wanted: &Wanted) -> Result<Grid> {
+    let content = bytes::decompress(content)?;
+    let member = if content.starts_with(b"PK") { archive::table_in(&content, source.sheet.as_deref())? } else { None };
+    let Some(member) = member else { return read_grid(name, content, source, wanted) };
+    let source = TableSource { sheet: source.sheet.clone().filter(|_| !member.was_named), ..source.clone() };
+    bytes::decompress(member.content).and_then(|content| read_grid(name, content, &source, wanted)).context(member.name)
+}
+
 /// The content decides the format, since extensions are often wrong.
 fn read_grid(name: &str, content: Bytes, source: &TableSource, wanted: &Wanted) -> Result<Grid> {
-    let content = bytes::decompress(content)?;
     match &content[..] {
         [b'P', b'A', b'R', b'1', ..] => {
             let batch = output::parquet::decode(content).context("this Parquet file is damaged or cut short")?;
             Grid::from_batch(&batch)
         }
         [b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..] => workbook::read(name, &content, source, wanted),
-        [b'$', b'F', b'L', b'2' | b'3', ..] => bail!(
-            "SPSS files cannot be read. In SPSS, choose File > Export > CSV Data or Stata; in R, run \
-             haven::write_dta(haven::read_sav(\"survey.sav\"), \"survey.dta\")"
-        ),
-        start if stata::recognises(start) => stata::read(&content, source),
+        [b'$', b'F', b'L', b'2' | b'3', ..] => spss::read(name, &content, source),
+        start if stata::recognises(start) => stata::read(name, &content, source),
         _ => delimited::read(name, &bytes::decode_table(name, &content, source.encoding)?, source, wanted),
     }
 }

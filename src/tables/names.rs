@@ -1,11 +1,17 @@
 //! Names, whatever their case, accents, padding and punctuation.
 
+use std::borrow::Cow;
 use std::collections::HashSet;
 
 use itertools::Itertools;
 use unicode_normalization::UnicodeNormalization;
 
 use crate::config::source::{Column, Columns};
+
+/// With each letter and its accent as one character, which macOS writes as two.
+pub fn composed(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() { text.into() } else { text.nfc().collect::<String>().into() }
+}
 
 /// What `Thiès`, `THIES` and `thies` have in common. Hyphens count as blanks, and all apostrophes as one.
 ///

@@ -6,6 +6,8 @@ use cellstat_udfs::cleaning::{is_grouped, is_thousands_mark};
 
 use crate::config::source::DecimalMark;
 
+pub const CURRENCIES: &str = "$€£¥₹₦₱₫₵৳₨฿";
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Written {
     /// With the decimal mark that it shows to be in use, if any.
@@ -25,6 +27,7 @@ pub fn parse(text: &str) -> Written {
     if is_undefined(text) {
         return Written::Undefined;
     }
+    let text = &*in_ascii(text);
     let written = match (read(text, '.', ','), read(text, ',', '.')) {
         (Some(point), Some(comma)) if point == comma => Written::Number(point, None),
         (Some(point), Some(comma)) if text.contains('.') => {
@@ -40,6 +43,23 @@ pub fn parse(text: &str) -> Written {
     if matches!(written, Written::Number(number, _) if !number.is_finite()) { Written::Undefined } else { written }
 }
 
+/// The digits of other scripts, and the full-width forms of East Asian keyboards.
+fn in_ascii(text: &str) -> Cow<'_, str> {
+    /// Arabic, Persian, Devanagari, Bengali, Thai, Burmese and Khmer.
+    const ZEROS: [u32; 7] = [0x660, 0x6F0, 0x966, 0x9E6, 0xE50, 0x1040, 0x17E0];
+    let plain = |character: char| match u32::from(character) {
+        code @ 0xFF01..=0xFF5E => char::from_u32(code - 0xFEE0),
+        0x66B => Some('.'),
+        0x66C => Some(' '),
+        code => ZEROS.iter().find_map(|zero| char::from_digit(code.checked_sub(*zero)?, 10)),
+    };
+    if text.is_ascii() {
+        text.into()
+    } else {
+        text.chars().map(|it| plain(it).unwrap_or(it)).collect::<String>().into()
+    }
+}
+
 fn is_undefined(text: &str) -> bool {
     let unsigned = text.trim_start_matches(['-', '+']);
     matches!(text, "-" | "–" | "—" | ".." | "..." | "None" | "<NA>")
@@ -50,7 +70,7 @@ fn is_undefined(text: &str) -> bool {
 /// The number under one convention, in which groups of thousands must be regular.
 fn read(text: &str, decimal: char, group: char) -> Option<f64> {
     let (text, percent) = text.strip_suffix('%').map_or((text, false), |rest| (rest.trim_end(), true));
-    let (sign, text) = match text.strip_prefix(['-', '−']) {
+    let (sign, text) = match text.strip_prefix(['-', '−']).or_else(|| text.strip_suffix('-')) {
         Some(rest) => ("-", rest),
         None => ("", text.strip_prefix('+').unwrap_or(text)),
     };
@@ -61,7 +81,7 @@ fn read(text: &str, decimal: char, group: char) -> Option<f64> {
     };
     let (whole, fraction) = mantissa.split_once(decimal).unwrap_or((mantissa, ""));
     let separates = |c: char| c == group || is_thousands_mark(c);
-    if whole.contains(separates) && !is_grouped(whole, separates) {
+    if whole.contains(separates) && !is_grouped(whole, separates) && !(group == ',' && is_in_lakhs(whole)) {
         return None;
     }
     let whole = whole.replace(separates, "");
@@ -69,6 +89,13 @@ fn read(text: &str, decimal: char, group: char) -> Option<f64> {
         return None;
     }
     format!("{sign}{whole}.{fraction}e{}", i32::from(exponent) - if percent { 2 } else { 0 }).parse().ok()
+}
+
+/// South Asia writes 12,34,567.
+fn is_in_lakhs(whole: &str) -> bool {
+    let lengths: Vec<_> = whole.split(',').map(str::len).collect();
+    matches!(&lengths[..], [1 | 2, middle @ .., 3] if middle.iter().all(|&length| length == 2))
+        && !whole.starts_with('0')
 }
 
 /// An identifier that a program took for a number: undoes `2367,0` and R's `1e+05`.

@@ -7,7 +7,7 @@ use datafusion::arrow::datatypes::{DataType, Float64Type};
 
 use super::grid::{Origin, SAMPLE_ROWS};
 use super::names::excerpt;
-use super::numbers::{Written, parse, shown_mark};
+use super::numbers::{CURRENCIES, Written, parse, shown_mark};
 use super::table::{Field, Table, as_text};
 use crate::base::warnings::warning;
 use crate::config::source::DecimalMark;
@@ -17,18 +17,20 @@ const EXACT_DIGITS: usize = 15;
 
 impl Table {
     /// Finite or `None`. `yes` and `true` are 1, `no` and `false` 0.
-    pub fn numbers(&self, column: &str) -> Result<Vec<Option<f64>>> {
-        self.numbers_of(self.field(column)?)
-    }
-
     pub(super) fn numbers_of(&self, field: &Field) -> Result<Vec<Option<f64>>> {
         if field.values.data_type().is_numeric() {
             let numbers = cast(&field.values, &DataType::Float64)?;
             return Ok(numbers.as_primitive::<Float64Type>().iter().map(|x| x.filter(|x| x.is_finite())).collect());
         }
         let texts = as_text(&field.values)?;
-        let cells: Vec<_> =
-            texts.iter().map(|text| text.map(|text| truth(text).unwrap_or_else(|| parse(text)))).collect();
+        // Only the first sign that is met is dropped, so that sums in another currency are an error.
+        let currency =
+            texts.iter().flatten().flat_map(str::chars).find(|&it| !it.is_ascii_digit() && CURRENCIES.contains(it));
+        let read = |text: &str| match currency {
+            Some(sign) => parse(text.replacen(sign, "", 1).trim()),
+            None => truth(text).unwrap_or_else(|| parse(text)),
+        };
+        let cells: Vec<_> = texts.iter().map(|text| text.map(read)).collect();
         let quote = |row| format!("{}: `{}` in column `{}`", self.place(row), excerpt(texts.value(row)), field.title());
         if let Some(row) = cells.iter().position(|cell| *cell == Some(Written::Other)) {
             bail!("{} is no number; correct it, empty the cell, or leave the row out with `filter`", quote(row));
@@ -62,11 +64,11 @@ impl Table {
         let doubt = |reading: &str| {
             warning!("{quoted} was read as {reading}; set decimal = \".\" or \",\" to say which is meant");
         };
-        if origin == Origin::Typed && mark == DecimalMark::Point {
-            return Ok(true);
-        }
         if let Some(decimal) = self.source.decimal.or_else(|| shown_mark(marks)) {
             return Ok(decimal == mark);
+        }
+        if origin == Origin::Typed && mark == DecimalMark::Point && !mixed {
+            return Ok(true);
         }
         match (self.usual_mark, mark, origin) {
             _ if mixed => {}

@@ -10,6 +10,7 @@ use datafusion::arrow::compute::{cast, concat};
 use datafusion::arrow::datatypes::DataType;
 
 use super::grid::{Grid, Origin};
+use super::labels::Labels;
 use super::names::{self, excerpt};
 use super::numbers::restored_id;
 use crate::config::source::TableSource;
@@ -33,6 +34,7 @@ pub(super) struct Field {
     /// As the file has it; empty if it has none.
     pub heading: String,
     pub values: ArrayRef,
+    pub labels: Labels,
 }
 
 impl AsRef<str> for Field {
@@ -58,7 +60,8 @@ impl Table {
                 parts.push(grid.columns[found].1.clone());
             }
             let name = if heading.is_empty() { format!("column_{}", position + 1) } else { heading.clone() };
-            columns.push(Field { name, heading: heading.clone(), values: join(&parts)? });
+            let labels = Labels::merged(grids.iter().filter_map(|(_, grid)| grid.labels.get(heading)));
+            columns.push(Field { name, heading: heading.clone(), values: join(&parts)?, labels });
         }
         let numbered = grids.iter().enumerate();
         let places =

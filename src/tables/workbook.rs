@@ -8,8 +8,9 @@ use chrono::NaiveTime;
 
 use super::grid::{self, Grid, Origin, Row};
 use super::names::{self, Wanted};
+use super::numbers::parse;
 use crate::base::error::bail_usage;
-use crate::config::source::TableSource;
+use crate::config::source::{DecimalMark, TableSource};
 
 pub fn read(file: &str, content: &[u8], source: &TableSource, wanted: &Wanted) -> Result<Grid> {
     let mut book = calamine::open_workbook_auto_from_rs(Cursor::new(content)).map_err(|_| {
@@ -37,19 +38,35 @@ pub fn read(file: &str, content: &[u8], source: &TableSource, wanted: &Wanted) -
         let names: Vec<_> = sheets.iter().map(|sheet| &sheet.1).collect();
         bail_usage!("several sheets could be the table; set `sheet` to one of: {}", names::listed(&names));
     }
-    Grid::from_rows(file, rows(&sheets[0].2).map(Ok), wanted, Origin::Typed)
+    Grid::from_rows(file, rows(&sheets[0].2, &with_commas(&sheets[0].2, source)).map(Ok), wanted, Origin::Typed)
 }
 
 /// How many wanted names the sheet's header has, and whether it has several columns; `None` if it is empty.
 fn merit(cells: &Range<Data>, wanted: &Wanted) -> Option<(usize, bool)> {
-    let sample: Vec<_> = rows(cells).filter(|row| row.filled() > 0).take(grid::SAMPLE_ROWS).collect();
+    let sample: Vec<_> = rows(cells, &[]).filter(|row| row.filled() > 0).take(grid::SAMPLE_ROWS).collect();
     let header = &sample[grid::find_header(&sample, wanted)?];
     Some((wanted.count_in(&header.cells), header.filled() > 1))
 }
 
-fn rows(cells: &Range<Data>) -> impl Iterator<Item = Row<'_>> {
+/// The columns in which numbers typed as text have a decimal comma. Their true numbers are given one too, so that a
+/// point there can only set off thousands.
+fn with_commas(cells: &Range<Data>, source: &TableSource) -> Vec<usize> {
+    let has_comma = |cell: &Data| matches!(cell, Data::String(text) if parse(text).mark() == Some(DecimalMark::Comma));
+    let shown = |column: usize| cells.rows().any(|row| has_comma(&row[column]));
+    (0..cells.width())
+        .filter(|&column| source.decimal.map_or_else(|| shown(column), |it| it == DecimalMark::Comma))
+        .collect()
+}
+
+fn rows<'a>(cells: &'a Range<Data>, with_commas: &'a [usize]) -> impl Iterator<Item = Row<'a>> {
     let first = cells.start().map_or(0, |(row, _)| row as usize) + 1;
-    (first..).zip(cells.rows()).map(|(number, row)| Row { number, cells: row.iter().map(text).collect() })
+    let written = move |(column, cell): (usize, &'a Data)| match cell {
+        Data::Float(number) if with_commas.contains(&column) => number.to_string().replace('.', ",").into(),
+        _ => text(cell),
+    };
+    (first..)
+        .zip(cells.rows())
+        .map(move |(number, row)| Row { number, cells: row.iter().enumerate().map(written).collect() })
 }
 
 fn text(cell: &Data) -> std::borrow::Cow<'_, str> {

@@ -72,7 +72,7 @@ fn read_rows(plan: &Plan, table: &Table, frame: &Frame, notes: &mut Notes) -> Re
     let (counts, populations) = (optional("n")?, optional("population")?);
     let groups =
         plan.group_column().filter(|column| table.has(column)).map(|column| table.texts(column)).transpose()?;
-    let places = frame.place(&table.ids("area")?.into_iter().map(Some).collect_vec(), file, notes)?;
+    let places = frame.place(&table.ids_among("area", &frame.ids)?, file, notes)?;
     let row = |(number, area): (usize, Option<usize>)| {
         Some(Row {
             number,

@@ -37,7 +37,7 @@ pub async fn read(
     let job = plan.job;
     let survey = Survey::read(workspace, source, &further_columns(job), notes).await?;
     survey.check_strata(job.lonely_stratum, notes)?;
-    let areas = survey.areas(workspace, job.clusters.as_ref(), boundaries, notes).await?;
+    let areas = survey.areas(workspace, job.clusters.as_ref(), boundaries, &frame.ids, notes).await?;
     let records = Records::read(plan, &survey.table, &areas, frame, notes)?;
     let blank = records.values.iter().filter(|value| value.is_none()).count();
     if blank > 0 {

@@ -67,7 +67,7 @@ impl Values {
         if let Some(numbers) = self.values.as_primitive_opt::<Float64Type>() {
             let bits = |number: Option<f64>| number.map(|number| (number + 0.0).to_bits());
             let levels: HashMap<_, u32> = numbers.iter().map(bits).zip(0..).collect();
-            return Ok(table.numbers(&self.name)?.into_iter().map(|x| levels.get(&bits(x)).copied()).collect());
+            return Ok(table.codes(&self.name)?.into_iter().map(|x| levels.get(&bits(x)).copied()).collect());
         }
         let levels: HashMap<_, u32> = self.values.as_string::<i32>().iter().zip(0..).collect();
         Ok(table.texts(&self.name)?.iter().map(|text| levels.get(&text.as_deref()).copied()).collect())

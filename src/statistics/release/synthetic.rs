@@ -66,7 +66,7 @@ async fn areas(
     if boundaries.is_none() && !table.has("area") {
         return Ok(None);
     }
-    let areas = records.survey.areas(&geography.workspace, None, boundaries.as_ref(), notes).await?;
+    let areas = records.survey.areas(&geography.workspace, None, boundaries.as_ref(), &[], notes).await?;
     records.by_cluster("area", &areas)?;
     Ok(Some(areas))
 }

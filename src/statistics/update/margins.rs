@@ -214,7 +214,7 @@ async fn survey_regions(
         return census.regions.match_rows(table, "region", notes);
     }
     let boundaries = if table.has("area") { None } else { Areas::load(geography).await? };
-    let areas = survey.areas(&geography.workspace, None, boundaries.as_ref(), notes).await?;
+    let areas = survey.areas(&geography.workspace, None, boundaries.as_ref(), &census.areas, notes).await?;
     Ok(census
         .areas
         .match_ids(table, "area", &areas, notes)

@@ -27,6 +27,9 @@ fn every_form_of_a_table_reads_the_same() {
         ("header-again", CLEAN.replace("2368", "tower,lon,lat,name\n2368").into()),
         ("totals-and-source", format!("{CLEAN}Total,,40.2468,\n\nSource: the operator\n").into()),
         ("float-identifiers", with_header("\"tower\",lon,lat,name").replace("2367", "2367.0").into()),
+        ("separate-accents", CLEAN.replace('è', "e\u{300}").into()),
+        ("padded-with-zeros", CLEAN.replace("Thiès", "Thiès\0\0").into()),
+        ("code-fence", format!("```csv\n{CLEAN}```\n").into()),
         ("gzip", gzip(CLEAN.as_bytes())),
         ("zstd", zstd::encode_all(CLEAN.as_bytes(), 1).unwrap()),
         ("stata12", include_bytes!("files/stata12.dta").into()),
@@ -82,7 +85,7 @@ fn the_files_of_a_folder_are_one_table() {
 fn files_that_cannot_be_read_say_why() {
     let cut = |bytes: &[u8]| bytes[..bytes.len() - 20].to_vec();
     let cases: [(Vec<u8>, &str); 10] = [
-        (b"$FL2@(#) IBM SPSS STATISTICS".into(), "haven::write_dta"),
+        (b"$FL2@(#) IBM SPSS STATISTICS".into(), "SPSS file is damaged"),
         (cut(&gzip(CLEAN.as_bytes())), "cut short"),
         (include_bytes!("files/stata14.dta")[..1500].into(), "Stata file is damaged"),
         (cut(include_bytes!("files/towers.xlsx")), "workbook that is damaged"),

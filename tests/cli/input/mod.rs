@@ -1,9 +1,11 @@
-//! Small tables as people have them. `files/` was written by openpyxl and pandas, from the rows of `CLEAN`.
+//! Small tables as people have them. `files/` was written by openpyxl and pandas, from the rows of `CLEAN`, and by
+//! `files/write.py`.
 
 mod formats;
 mod fuzz;
 mod numbers;
 mod settings;
+mod surveys;
 
 use crate::support::Project;
 

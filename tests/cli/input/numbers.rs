@@ -13,6 +13,9 @@ fn the_rest_of_a_table_says_what_a_mark_means() {
         ("x;y\n14,123;a\n15,456;b\n", "14.123 15.456"),
         ("x;y\n1\u{A0}234,5;a\n1'000;b\n", "1234.5 1000.0"),
         ("x,y\n\u{2212}1.5E-3,a\n45.1%,b\n", "-0.0015 0.451"),
+        ("x,y\n－１５．５,a\n١٢٫٥,b\n2.25-,c\n", "-15.5 12.5 -2.25"),
+        ("x;y\n12,34,567;a\n1,000;b\n", "1234567 1000"),
+        ("x,y\n(km),-\n7,1\n", "7"),
         // No float holds these.
         ("x,y\n01320102,a\n7,b\n", "01320102 7"),
         ("x,y\n9007199254740993,a\n7,b\n", "9007199254740993 7"),
@@ -36,4 +39,11 @@ fn a_mark_that_nothing_explains_asks_for_the_setting() {
             &["t.csv, line 3", "345` in column `x`", "decimal ="],
         );
     }
+}
+
+#[test]
+fn a_workbooks_texts_and_true_numbers_each_keep_their_meaning() {
+    let project = Project::new();
+    project.write("t.xlsx", include_bytes!("files/mixed.xlsx"));
+    assert_eq!(read_all(&project, "SELECT *", &["t.xlsx".into()]), ["x,y\n1826.5,14.123\n2130.0,14.125\n1.234,2.0\n"]);
 }
