@@ -20,7 +20,7 @@ impl Config {
                 file.display()
             ),
         };
-        let text = crate::base::text::decode_text(&bytes);
+        let text = super::mend::mended::<Self>(&bytes);
         let mut config: Self = match toml::from_str(&text) {
             Ok(config) => config,
             Err(error) => bail_usage!("{}, {}", file.display(), explain_toml(&text, &error)),

@@ -5,6 +5,7 @@ pub mod geography;
 pub mod ingest;
 pub mod lake;
 mod load;
+mod mend;
 mod parts;
 pub mod records;
 pub mod release;
