@@ -1,6 +1,6 @@
 """Times the mapping schemes on the Senegal towers and communes, as whole `cellstat refresh` runs without a lake.
 
-Needs the reference data (--data), and geopandas, rasterio and scipy.
+Needs the reference data (--data), and exactextract, geopandas, rasterio and scipy.
 """
 
 import csv
@@ -16,6 +16,8 @@ import harness
 
 PEER = [sys.executable, str(Path(__file__).with_name("mapping_peer.py"))]
 SIDES = {"usual": (7430, 5280), "huge": (55568, 39459)}
+# exactextract gives the parts of pixels as 32-bit floats.
+PEER_PRECISION = 2.0**-23
 
 Weights = dict[tuple[str, str], float]
 
@@ -96,18 +98,18 @@ def main() -> None:
         raster = bench.raster(kind, "usual")
         contenders: dict[str, Callable[[], harness.Timing]] = {
             f"settlement, {kind}": bench.refresh("settlement", raster),
-            f"rasterio and SciPy, {kind}": partial(bench.peer, "settlement", raster, theirs),
+            f"exactextract and SciPy, {kind}": partial(bench.peer, "settlement", raster, theirs),
         }
         ours, peer = harness.in_turn(contenders, options.runs).values()
         targets.at_least(f"settlement on {kind}, times faster", peer.seconds / ours.seconds, 5)
-        targets.at_most(f"settlement on {kind}, gap to SciPy", bench.gap_to(theirs), 1e-9)
+        targets.at_most(f"settlement on {kind}, gap to SciPy", bench.gap_to(theirs), PEER_PRECISION)
 
     people = bench.raster("counts", "usual")
     best = timed("best_server, counts", bench.refresh("best_server", people))
     targets.at_most("best_server, seconds", best.seconds, 30)
     targets.at_most("best_server, GB", best.peak_gb, 1)
     bench.peer("best_server", people, theirs, str(options.sample))
-    targets.at_most("best_server, gap to brute force", bench.gap_to(theirs), 1e-9)
+    targets.at_most("best_server, gap to brute force", bench.gap_to(theirs), PEER_PRECISION)
     cached = timed("best_server, cached", bench.refresh("best_server", people, cached=True))
     targets.at_most("cached over computed", cached.seconds / best.seconds, 0.5)
     timed("signal, counts", bench.refresh("signal", people))

@@ -5,12 +5,13 @@ mapping_peer.py SENEGAL settlement RASTER WEIGHTS
 mapping_peer.py SENEGAL best_server RASTER WEIGHTS PIXELS
 
 It runs in the project's folder and takes the communes in degrees from its output. Two reprojections differ by
-centimetres along an edge, which would move a few pixels to the next commune.
+centimetres along an edge, which would move slivers of pixels to the next commune.
 """
 
 import csv
 import sys
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +19,10 @@ import geopandas
 import numpy as np
 import pyproj
 import rasterio
+from exactextract import exact_extract
 from numpy.typing import NDArray
-from rasterio.features import geometry_mask, geometry_window
-from rasterio.transform import from_bounds
+from rasterio.transform import Affine, from_bounds
+from rasterio.vrt import WarpedVRT
 from rasterio.windows import Window
 from scipy.spatial import KDTree
 
@@ -54,16 +56,20 @@ def spots(lon: Array, lat: Array) -> Array:
     return np.column_stack([ring * np.cos(lon), ring * np.sin(lon), radius * (1 - squared) * np.sin(lat)])
 
 
-def settled(raster: str, areas: Iterable[int]) -> Iterator[tuple[int, Array, Array]]:
-    """Each area's settled pixels and their values."""
-    with rasterio.open(raster) as file:
+def settled(raster: str, areas: Iterable[int], most_split: int = 1) -> Iterator[tuple[int, Array, Array]]:
+    """Each area's settled pixels, and their values times the part of each that it covers."""
+    with rasterio.open(raster) as file, ExitStack() as stack:
+        # Under --scale, pixels grow past the 125 m at which `settlement` cuts them up.
+        km = np.sqrt(file.res[0] * file.res[1] * np.cos(np.radians(file.lnglat()[1]))) * 111
+        if (split := min(most_split, 2 ** int(np.ceil(np.log2(km / 0.125))))) > 1:
+            finer = {"width": file.width * split, "height": file.height * split}
+            file = stack.enter_context(WarpedVRT(file, transform=file.transform * Affine.scale(1 / split), **finer))
         for area in areas:
-            window = geometry_window(file, [COMMUNES[area]])
-            values, transform = file.read(1, window=window), file.window_transform(window)
-            rows, columns = np.nonzero(
-                geometry_mask([COMMUNES[area]], values.shape, transform, invert=True) & (values > 0)
-            )
-            yield area, spots(*(transform * (columns + 0.5, rows + 0.5))), values[rows, columns]
+            feature = {"type": "Feature", "geometry": COMMUNES[area].__geo_interface__}
+            cells = exact_extract(file, [feature], ["values", "coverage", "center_x", "center_y"])[0]["properties"]
+            amounts = np.asarray(cells["values"], float) * cells["coverage"]
+            kept = amounts > 0
+            yield area, spots(cells["center_x"][kept], cells["center_y"][kept]), amounts[kept]
 
 
 def write(path: str, served: Iterable[tuple[int, Array, Array]]) -> None:
@@ -77,7 +83,7 @@ def write(path: str, served: Iterable[tuple[int, Array, Array]]) -> None:
 
 def settlement(raster: str, out: str) -> None:
     tree = KDTree(spots(TOWERS["lon"], TOWERS["lat"]))
-    pixels = settled(raster, COMMUNES.index)
+    pixels = settled(raster, COMMUNES.index, 16)
     write(out, ((area, tree.query(where, workers=-1)[1], values) for area, where, values in pixels))
 
 

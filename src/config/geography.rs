@@ -15,6 +15,8 @@ pub struct Areas {
     pub filter: Option<String>,
     pub layer: Option<String>,
     pub crs: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub encoding: Option<String>,
     pub hub: Option<Hub>,
     pub snap_km: f64,
     pub formats: Vec<MapFormat>,
@@ -29,6 +31,7 @@ impl Default for Areas {
             filter: None,
             layer: None,
             crs: None,
+            encoding: None,
             hub: None,
             snap_km: 2.0,
             formats: vec![MapFormat::GeoParquet, MapFormat::GeoJson],

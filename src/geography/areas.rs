@@ -1,12 +1,12 @@
 //! The areas that statistics are made for.
 
 use anyhow::Result;
-use cellstat_spatial::{Atlas, Hexagons, repair};
+use cellstat_spatial::{Atlas, Hexagons, repair, surface_km2};
 use datafusion::arrow::array::RecordBatch;
-use geo::{Coord, coord};
+use geo::{Coord, MultiPolygon, coord};
 use itertools::Itertools;
 
-use super::boundaries::{self, MOST_AREAS};
+use super::boundaries::{self, Boundaries, MOST_AREAS};
 use super::crs::explain;
 use super::{Area, Geography};
 use crate::config::GeographyConfig;
@@ -19,6 +19,10 @@ pub const BOUNDARIES_FILE: &str = "areas.geo.parquet";
 pub struct Areas {
     pub list: Vec<Area>,
     pub(super) atlas: Atlas,
+    /// The ground that `filter` leaves out. Towers serve it all the same, so it takes its part of their totals.
+    pub(super) rest: Vec<MultiPolygon>,
+    /// The areas and then the rest, if there is any.
+    with_rest: Option<Atlas>,
     pub(super) snap_km: f64,
     pub(super) formats: Vec<MapFormat>,
     hexagons: Option<Hexagons>,
@@ -44,15 +48,16 @@ impl Areas {
         if !exists(&handed_over).await {
             return Ok(None);
         }
-        let list = boundaries::read(&config.workspace, &handed_over, &settings::Areas::default()).await?;
+        let list = boundaries::read(&config.workspace, &handed_over, &settings::Areas::default()).await?.areas;
         Ok(Some(Self::new(list, &settings, None)))
     }
 
     /// The boundaries at `path`, or the H3 cells that cover them.
     pub(super) async fn from_boundaries(config: &GeographyConfig, settings: &settings::Areas) -> Result<Self> {
         let path = settings.path.as_deref().unwrap_or_default();
-        let drawn = Self::new(boundaries::read(&config.workspace, path, settings).await?, settings, None);
-        let Some(resolution) = settings.h3 else { return Ok(drawn) };
+        let Boundaries { areas, left_out } = boundaries::read(&config.workspace, path, settings).await?;
+        let drawn = Self::new(areas, settings, None);
+        let Some(resolution) = settings.h3 else { return Ok(drawn.surrounded_by(left_out)) };
         let shapes = drawn.list.iter().map(|area| area.shape.clone()).collect_vec();
         let hexagons = Hexagons::covering(&shapes, resolution, MOST_AREAS).map_err(|fault| explain(path, fault))?;
         let mut cells = Self::from_hexagons(hexagons, settings);
@@ -63,7 +68,31 @@ impl Areas {
                 (cell.name, cell.region, cell.in_hub) = (area.name.clone(), area.region.clone(), area.in_hub);
             }
         }
-        Ok(cells)
+        Ok(cells.surrounded_by(left_out))
+    }
+
+    fn surrounded_by(self, left_out: Vec<MultiPolygon>) -> Self {
+        let rest = self.atlas.remainder(left_out);
+        let shapes = self.list.iter().map(|area| &area.shape).chain(&rest).cloned();
+        Self { with_rest: (!rest.is_empty()).then(|| Atlas::new(shapes.collect())), rest, ..self }
+    }
+
+    /// Large ground with hardly a tower, such as the other countries of a world map, is outside the network. The
+    /// towers at the border must not lose their totals to it.
+    pub(super) fn forget_ground_without_network(&mut self, towers: impl Iterator<Item = Coord>) {
+        const STRAY_TOWERS: f64 = 0.05;
+        let Some(ground) = &self.with_rest else { return };
+        let homes = towers.filter_map(|tower| ground.containing(tower)).collect_vec();
+        let in_rest = homes.iter().filter(|&&home| home >= self.list.len()).count();
+        let is_larger = self.rest.iter().map(surface_km2).sum::<f64>() > self.list.iter().map(Area::km2).sum();
+        if is_larger && in_rest as f64 <= STRAY_TOWERS * homes.len() as f64 {
+            (self.rest, self.with_rest) = (Vec::new(), None);
+        }
+    }
+
+    /// All that towers serve: the areas, and after them the rest.
+    pub(super) fn ground(&self) -> &Atlas {
+        self.with_rest.as_ref().unwrap_or(&self.atlas)
     }
 
     pub(super) fn around_towers(
@@ -82,7 +111,8 @@ impl Areas {
 
     fn new(list: Vec<Area>, settings: &settings::Areas, hexagons: Option<Hexagons>) -> Self {
         let atlas = Atlas::new(list.iter().map(|area| area.shape.clone()).collect());
-        Self { list, atlas, snap_km: settings.snap_km, formats: settings.formats.clone(), hexagons }
+        let (snap_km, formats) = (settings.snap_km, settings.formats.clone());
+        Self { list, atlas, rest: Vec::new(), with_rest: None, snap_km, formats, hexagons }
     }
 
     pub fn containing(&self, lon: f64, lat: f64) -> Option<usize> {
@@ -95,7 +125,14 @@ impl Areas {
 
     /// As [`Self::containing`], or else the nearest area within `snap_km`.
     pub fn locate(&self, lon: f64, lat: f64) -> Option<usize> {
-        self.containing(lon, lat).or_else(|| self.atlas.nearest(coord! { x: lon, y: lat }, self.snap_km, |_| true))
+        self.locate_on_ground(lon, lat).filter(|&place| place < self.list.len())
+    }
+
+    /// A place in [`Self::ground`].
+    pub(super) fn locate_on_ground(&self, lon: f64, lat: f64) -> Option<usize> {
+        let position = coord! { x: lon, y: lat };
+        let in_rest = || self.with_rest.as_ref()?.containing(position);
+        self.containing(lon, lat).or_else(in_rest).or_else(|| self.ground().nearest(position, self.snap_km, |_| true))
     }
 
     /// For each area, those that share a border with it.

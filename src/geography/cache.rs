@@ -11,7 +11,8 @@ use serde::{Deserialize, Serialize};
 use super::Areas;
 use crate::config::Workspace;
 
-const FORMAT_VERSION: u32 = 1;
+/// Raise it also when the same inputs come to give other results, so that stored ones do not hide the correction.
+const FORMAT_VERSION: u32 = 2;
 
 #[derive(Deserialize, Serialize)]
 struct Stored<T> {
@@ -20,11 +21,13 @@ struct Stored<T> {
     result: T,
 }
 
-/// Covers the areas' shapes, the other inputs, and the program's version.
+/// Covers the shapes of the areas and of the ground around them, the other inputs, and the program's version.
 pub fn digest(areas: &Areas, inputs: &impl Debug) -> Result<String> {
     let mut hasher = std::io::BufWriter::new(blake3::Hasher::new());
     write!(hasher, "{} {inputs:?}", env!("CARGO_PKG_VERSION"))?;
     areas.list.iter().try_for_each(|area| hasher.write_all(&to_wkb(&area.shape)))?;
+    write!(hasher, "{}", areas.list.len())?;
+    areas.rest.iter().try_for_each(|shape| hasher.write_all(&to_wkb(shape)))?;
     hasher.flush()?;
     Ok(hasher.get_ref().finalize().to_string())
 }

@@ -4,6 +4,7 @@ use anyhow::Result;
 use cellstat_spatial::Crs;
 
 use crate::base::error::UsageError;
+use crate::base::warnings::warning;
 
 /// The `crs` that the configuration gives for a file.
 pub fn stated_crs(text: Option<&str>, path: &str) -> Result<Option<Crs>> {
@@ -17,5 +18,15 @@ pub fn explain(path: &str, fault: cellstat_spatial::Error) -> anyhow::Error {
             "{path}: {fault}. State its coordinate system (CRS) beside its `path`, as in crs = \"EPSG:32628\""
         ),
         _ => anyhow::anyhow!("{path}: {fault}"),
+    }
+}
+
+pub fn warn_of_datum(path: &str, crs: &Crs) {
+    if !crs.knows_datum() {
+        let name = crs.datum_name().map(|name| format!(" `{name:.60}`")).unwrap_or_default();
+        warning!(
+            "{path}: it is not known how its datum{name} lies to WGS 84, so positions may be off by some 100 m; \
+             export it in WGS 84, or give a `crs` with +towgs84"
+        );
     }
 }

@@ -45,6 +45,7 @@ impl Geography {
         };
         let Some(source) = &config.towers else { return Ok(Self { towers: Towers::none(), areas }) };
         let file = TowerFile::read(config, source, areas.as_ref()).await?;
+        areas.iter_mut().for_each(|it| it.forget_ground_without_network(file.positions.iter().flatten().copied()));
         if let Some((settings, resolution)) = config.areas.as_ref().and_then(|it| Some((it, it.h3?)))
             && areas.is_none()
         {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
 use bytes::Bytes;
-use cellstat_spatial::{from_wkb, to_wkb};
+use cellstat_spatial::{Crs, Layer, to_wkb};
 use datafusion::arrow::array::{ArrayRef, AsArray, BinaryArray, RecordBatch};
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::DataType;
@@ -12,12 +12,12 @@ use datafusion::parquet::file::metadata::{KeyValue, ParquetMetaDataReader};
 use geo::MultiPolygon;
 use serde_json::{Value, json};
 
-use super::Features;
 use crate::tables::output::parquet;
 
 pub const GEOMETRY: &str = "geometry";
 
-pub fn decode(bytes: Bytes) -> Result<Features> {
+/// The shapes, and the other columns.
+pub fn decode(bytes: Bytes) -> Result<(Layer, Vec<(String, ArrayRef)>)> {
     let damaged = "this Parquet file is damaged or cut short";
     let footer = ParquetMetaDataReader::new().parse_and_finish(&bytes).context(damaged)?;
     let entry = footer.file_metadata().key_value_metadata().into_iter().flatten().find(|entry| entry.key == "geo");
@@ -28,24 +28,17 @@ pub fn decode(bytes: Bytes) -> Result<Features> {
         bail!("it has no column `{primary}` of shapes in WKB; export it as GeoParquet with that encoding");
     };
     let geometry = cast(geometry, &DataType::LargeBinary)?;
-    let shapes = geometry.as_binary::<i64>().iter().map(|wkb| wkb.map_or(Ok(MultiPolygon::empty()), from_wkb));
+    let mut layer = Layer::from_wkb(geometry.as_binary::<i64>())?;
+    layer.crs = crs_text(&geo["columns"][primary]["crs"]);
     let columns = named_columns(&table).filter(|(name, values)| name != primary && !values.data_type().is_nested());
-    Ok(Features {
-        shapes: shapes.collect::<Result<_, _>>()?,
-        columns: columns.collect(),
-        crs: crs_text(&geo["columns"][primary]["crs"]),
-    })
+    Ok((layer, columns.collect()))
 }
 
-/// PROJJSON is known by its code, or else only by a name that will ask the user for one.
+/// PROJJSON goes by its code if that is known.
 fn crs_text(crs: &Value) -> Option<String> {
     let plain = |value: &Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
-    match (crs, &crs["id"]) {
-        (Value::Null, _) => None,
-        (Value::String(text), _) => Some(text.clone()),
-        (_, Value::Null) => Some(plain(&crs["name"])),
-        (_, id) => Some(format!("{}:{}", plain(&id["authority"]), plain(&id["code"]))),
-    }
+    let code = format!("{}:{}", plain(&crs["id"]["authority"]), plain(&crs["id"]["code"]));
+    (!crs.is_null()).then(|| if code.parse::<Crs>().is_ok() { code } else { plain(crs) })
 }
 
 pub fn encode(table: &RecordBatch, shapes: &[Option<&MultiPolygon>]) -> Result<Vec<u8>> {

@@ -2,12 +2,12 @@
 
 use anyhow::{Context, Result, ensure};
 use cellstat_radio::{Environment, Link};
-use cellstat_spatial::{Antenna, Transmitter};
+use cellstat_spatial::{Antenna, Transmitter, surface_km2};
 use itertools::Itertools;
 
 use super::Site;
 use crate::config::geography::Mapping;
-use crate::geography::{Area, Areas};
+use crate::geography::Areas;
 use crate::tables::Table;
 
 pub const COLUMNS: [&str; 6] = ["power", "height", "frequency", "environment", "azimuth", "beam_width"];
@@ -77,7 +77,7 @@ pub fn read(table: &Table, mapping: &Mapping) -> Result<Vec<Stated>> {
 pub fn transmitters(sites: &[&Site], areas: &Areas) -> Result<Vec<Transmitter>> {
     let environments = environments(sites, areas);
     let transmitter = |site: &&Site| {
-        let surroundings = site.area.map_or(Environment::Rural, |area| environments[area]);
+        let surroundings = site.ground.map_or(Environment::Rural, |place| environments[place]);
         let antennas = site.antennas.iter().map(|stated| stated.antenna(surroundings)).collect::<Result<_>>()?;
         Ok(Transmitter { position: site.position.unwrap_or_default().into(), antennas })
     };
@@ -87,9 +87,9 @@ pub fn transmitters(sites: &[&Site], areas: &Areas) -> Result<Vec<Transmitter>> 
 /// By masts per km²; cells at one position are one mast.
 fn environments(sites: &[&Site], areas: &Areas) -> Vec<Environment> {
     let masts = sites.iter().unique_by(|site| site.position.map(|(lon, lat)| (lon.to_bits(), lat.to_bits())));
-    let masts = masts.filter_map(|site| site.area).counts();
-    let density = |(index, area): (usize, &Area)| masts.get(&index).map_or(0.0, |&n| n as f64 / area.km2());
-    let densities = areas.list.iter().enumerate().map(density).collect_vec();
+    let masts = masts.filter_map(|site| site.ground).counts();
+    let density = |(index, shape)| masts.get(&index).map_or(0.0, |&n| n as f64 / surface_km2(shape));
+    let densities = areas.list.iter().map(|area| &area.shape).chain(&areas.rest).enumerate().map(density).collect_vec();
     let median = densities.iter().copied().sorted_by(f64::total_cmp).nth(densities.len().saturating_sub(1) / 2);
     let environment = |&density: &f64| match density {
         _ if density > URBAN_TOWERS_PER_KM2 => Environment::Urban,

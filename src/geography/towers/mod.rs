@@ -1,7 +1,9 @@
 //! The operator's towers.
 
+mod angles;
 pub(super) mod antennas;
 mod moves;
+mod point_layer;
 mod positions;
 
 use std::sync::Arc;
@@ -19,6 +21,7 @@ use super::{Areas, hub, warn_of};
 use crate::base::warnings::warning;
 use crate::base::words::some_of;
 use crate::config::GeographyConfig;
+use crate::config::geography::Scheme;
 use crate::config::source::TableSource;
 use crate::tables::output::columns::{numbers, texts};
 use crate::tables::{self, IdIndex, Table};
@@ -34,6 +37,8 @@ pub struct Site {
     pub in_hub: bool,
     /// Index into the areas.
     pub area: Option<usize>,
+    /// Index into the areas and the ground that `filter` leaves out.
+    pub(super) ground: Option<usize>,
     /// Whether it stood on any day of `[window]`; if not, it covers no ground.
     pub(super) is_standing: bool,
     /// Read only for the schemes that need them.
@@ -67,7 +72,10 @@ impl TowerFile {
             hub::map_column(&mut source.columns, hub);
             known.push(hub::COLUMN);
         }
-        let table = tables::read_table(&config.workspace, &source, &known).await?;
+        let table = match point_layer::read(&config.workspace, &source, &known).await? {
+            Some(table) => table,
+            None => tables::read_table(&config.workspace, &source, &known).await?,
+        };
         let ids = table.ids("tower")?;
         ensure!(!ids.is_empty(), "{} lists no tower", table.name());
         ensure!(ids.len() <= MOST_ROWS, "{} has {} rows, over the limit of {MOST_ROWS}", table.name(), ids.len());
@@ -90,14 +98,15 @@ impl Towers {
             if config.mapping.scheme.uses_radio() { antennas::read(&file.table, &config.mapping)? } else { Vec::new() };
         let site = |place: Place| {
             let position = place.position.map(|it| (if it.x > 180.0 { it.x - 360.0 } else { it.x }, it.y));
-            let area = position.zip(areas).and_then(|((lon, lat), areas)| areas.locate(lon, lat));
-            let home = area.zip(areas).map(|(area, areas)| &areas.list[area]);
+            let ground = position.zip(areas).and_then(|((lon, lat), areas)| areas.locate_on_ground(lon, lat));
+            let home = ground.zip(areas).and_then(|(place, areas)| areas.list.get(place));
             let listed_in_hub = file.in_hub.as_ref().is_some_and(|in_hub| place.rows.iter().any(|&row| in_hub[row]));
             Site {
                 id: place.name,
                 position,
                 in_hub: listed_in_hub || home.is_some_and(|area| area.in_hub),
-                area,
+                area: home.and(ground),
+                ground,
                 is_standing: config.window.from.is_none_or(|from| from <= place.days.last)
                     && config.window.to.is_none_or(|to| place.days.first <= to),
                 antennas: place.rows.iter().filter_map(|&row| stated.get(row).copied()).collect(),
@@ -146,18 +155,23 @@ impl Towers {
 }
 
 fn report_outsiders(config: &GeographyConfig, file: &str, sites: &[Site], areas: &Areas) -> Result<()> {
-    let outside = sites.iter().filter(|site| site.position.is_some() && site.area.is_none());
+    /// About the farthest that a phone reaches a mast.
+    const REACH_KM: f64 = 35.0;
+    let outside = sites.iter().filter(|site| site.position.is_some() && site.ground.is_none());
     let outside = outside.map(|site| &site.id).collect_vec();
-    // A tower outside can still cover ground inside, so that is no fault unless its position is all that counts.
-    if sites.iter().all(|site| site.area.is_none()) && config.mapping.scheme == crate::config::geography::Scheme::Point
-    {
+    // A tower outside can still cover ground inside, unless its position is all that counts.
+    let covers_ground = config.mapping.scheme != Scheme::Point;
+    let is_near = |position: (f64, f64)| areas.atlas.nearest(position.into(), REACH_KM, |_| true).is_some();
+    if !sites.iter().any(|site| site.ground.is_some() || covers_ground && site.position.is_some_and(is_near)) {
         bail!(
             "{file}: no tower lies in any area (towers {}). Check that `lon` and `lat` are not swapped, \
              and the `crs` of [areas]",
             some_of(sites.iter().map(|site| &site.id))
         );
     }
-    warn_of(&outside, format_args!("{file}: towers lie outside all areas, by more than `snap_km` = {}", areas.snap_km));
+    let effect = if covers_ground { ", and the areas that they serve get all of their totals" } else { "" };
+    let snap_km = areas.snap_km;
+    warn_of(&outside, format_args!("{file}: towers lie outside all areas, by more than `snap_km` = {snap_km}{effect}"));
     if config.areas.as_ref().is_some_and(|settings| settings.hub.is_some()) && !sites.iter().any(|site| site.in_hub) {
         warning!("{file}: no tower lies in the hub");
     }

@@ -5,6 +5,7 @@ use cellstat_spatial::great_circle_km;
 use geo::{Coord, coord};
 use itertools::Itertools;
 
+use super::angles::degrees;
 use crate::base::words::some_of;
 use crate::geography::{Areas, warn_of};
 use crate::tables::Table;
@@ -23,7 +24,7 @@ enum Verdict {
 
 /// One per row; `None` where it cannot be believed, which a warning says.
 pub fn read(table: &Table, ids: &[String], areas: Option<&Areas>) -> Result<Vec<Option<Coord>>> {
-    let stated = table.numbers("lon")?.into_iter().zip(table.numbers("lat")?);
+    let stated = degrees(table, "lon")?.into_iter().zip(degrees(table, "lat")?);
     let stated = stated.map(|(lon, lat)| Some(coord! { x: lon?, y: lat? })).collect_vec();
     let middle = match areas {
         Some(areas) => areas.list.first().map(|area| area.centroid().into()),
@@ -63,7 +64,9 @@ fn judge(position: Option<Coord>, middle: Option<Coord>, areas: Option<&Areas>) 
     let km = |it: Coord| middle.map_or(0.0, |middle| great_circle_km(it, middle));
     let is_astray = !is_degrees(position) || km(position) > ASTRAY_KM;
     let swap_fits = || match areas {
-        Some(areas) => areas.locate(swap.x, swap.y).is_some() && areas.locate(position.x, position.y).is_none(),
+        Some(areas) => {
+            areas.locate(swap.x, swap.y).is_some() && areas.locate_on_ground(position.x, position.y).is_none()
+        }
         None => !is_degrees(position) || 3.0 * km(swap) < km(position),
     };
     if is_astray && is_degrees(swap) && swap_fits() {

@@ -1,4 +1,7 @@
-"""Checks cellstat against GDAL, in the working folder: against_gdal.py rasters|boundaries CELLSTAT REFERENCE_DATA"""
+"""Checks cellstat against GDAL, PROJ and exactextract, in the working folder.
+
+against_gdal.py rasters|boundaries|systems CELLSTAT REFERENCE_DATA
+"""
 
 import subprocess
 import sys
@@ -10,7 +13,9 @@ import numpy as np
 import pandas as pd
 import pyproj
 import rasterio
-from rasterio.features import rasterize
+import shapely
+from exactextract import exact_extract
+from exactextract.raster import NumPyRasterSource
 from rasterio.transform import Affine, from_bounds
 
 TOPIC, CELLSTAT, DATA = sys.argv[1], sys.argv[2], Path(sys.argv[3]).resolve()
@@ -38,6 +43,17 @@ LAYOUTS = {
     "utm": {"crs": "EPSG:32628", **TILES},
     "mercator": {"crs": "EPSG:3857"},
     "mollweide": {"crs": "ESRI:54009", "compress": "lzw"},
+    "albers": {"crs": "ESRI:102022"},
+    "own_lambert": {"crs": "+proj=lcc +lat_1=13 +lat_2=16 +lat_0=14 +lon_0=-14 +x_0=9000 +datum=WGS84 +units=ft"},
+    "own_azimuthal": {"crs": "+proj=laea +lat_0=5 +lon_0=20 +datum=WGS84"},
+    "sparse_nan": {"sparse_ok": True, "nodata": np.nan, **TILES},
+    "twenty_four_bits": {"dtype": "uint32", "nbits": 24, "nodata": 999},
+    "half_floats": {"nbits": 16, "nodata": -999},
+    "scaled": {"dtype": "int16", "count": 2},
+    "masked": {"nodata": None, **TILES},
+    "masked_beside": {"nodata": None},
+    "notes_beside": {"profile": "baseline", "crs": "EPSG:32628"},
+    "world_file": {"profile": "baseline", "tfw": "yes", "nodata": None},
 }
 
 
@@ -53,33 +69,43 @@ def areas(path, more=""):
 
 def write_raster(name, layout):
     profile = {"driver": "GTiff", "dtype": "float32", "count": 1, "nodata": -9999, "crs": "EPSG:4326", **layout}
-    transform = from_bounds(*COMMUNES.to_crs(profile["crs"]).total_bounds, 700, 500) * Affine.translation(20.3, -9.1)
+    transform = from_bounds(*COMMUNES.to_crs(profile["crs"]).total_bounds, 520, 220) * Affine.translation(-90.3, -140.1)
     if name == "rotated":
-        transform *= Affine.rotation(12)
+        transform *= Affine.rotation(5)
     values = np.random.default_rng(1).uniform(0, 2 if "nbits" in layout else 200, (profile["count"], 500, 700))
     if profile["nodata"] is not None:
-        values[:, 90:260, 240:400] = profile["nodata"]
-    with rasterio.open(f"{name}.tif", "w", width=700, height=500, transform=transform, **profile) as file:
+        values[:, 190:260, 240:400] = profile["nodata"]
+    with (
+        rasterio.Env(GDAL_TIFF_INTERNAL_MASK=name == "masked"),
+        rasterio.open(f"{name}.tif", "w", width=700, height=500, transform=transform, **profile) as file,
+    ):
+        if name in ("scaled", "notes_beside"):
+            file.scales, file.offsets = [3, 0.25][-file.count :], [1, 7][-file.count :]
+        if name.startswith("masked"):
+            file.write_mask(values[0] > 50)
         if name == "pixel_is_point":
             file.update_tags(AREA_OR_POINT="Point")
         if name == "palette":
             file.write_colormap(1, {value: (255 - value, 0, 0) for value in range(256)})
         file.write(values.astype(profile["dtype"]))
+    if name == "world_file":
+        Path("world_file.tif.aux.xml").unlink(missing_ok=True)
     return f"[[raster]]\npath = '{name}.tif'\nband = {profile['count']}\n"
 
 
-def by_rasterio(path, per_km2=False):
-    """Sums and means by commune. Each is burnt in alone, since some overlap."""
+def by_exactextract(path, per_km2=False):
+    """Sums and means by commune, of the values as GDAL shows them. The communes are drawn in pixel coordinates."""
     with rasterio.open(path) as file:
-        values, transform, crs = file.read(file.count, masked=True).astype("float64"), file.transform, file.crs
-    amounts = values * pixel_km2(values.shape, transform, crs) if per_km2 else values
-    sums, means = [], []
-    for shape in COMMUNES.segmentize(500).to_crs(crs):
-        inside = rasterize([shape], values.shape, transform=transform, dtype="uint8").view(bool)
-        known = values[inside].count()
-        sums.append(amounts[inside].sum() if known else np.nan)
-        means.append(values[inside].mean() if known else np.nan)
-    return np.array(sums), np.array(means)
+        values = file.read(file.count, masked=True).astype("float64") * file.scales[-1] + file.offsets[-1]
+        transform, crs = file.transform, file.crs or "EPSG:4326"
+    if per_km2:
+        values *= pixel_km2(values.shape, transform, crs)
+    shapes = geopandas.read_parquet("out/areas.geo.parquet").segmentize(0.002).to_crs(crs)
+    shapes = shapes.affine_transform((Affine.scale(1, -1) * ~transform).to_shapely())
+    source = NumPyRasterSource(values.filled(np.nan), 0, -values.shape[0], values.shape[1], 0)
+    features = [{"type": "Feature", "geometry": shape.__geo_interface__} for shape in shapes]
+    found = exact_extract(source, features, ["sum", "mean", "count"], output="pandas")
+    return found["sum"].where(found["count"] > 0), found["mean"]
 
 
 def pixel_km2(shape, transform, crs):
@@ -99,13 +125,13 @@ def rasters():
     config += "".join(f"[[raster]]\npath = '{files[it]}'\nname = '{it}_people'\nkind = 'density'\n" for it in densities)
     ours = refresh(config)
     for name, path in files.items():
-        sums, means = by_rasterio(path)
-        np.testing.assert_allclose(ours[f"{name}_sum"], sums, rtol=1e-12, err_msg=name)
-        np.testing.assert_allclose(ours[f"{name}_mean"], means, rtol=1e-12, err_msg=name)
+        sums, means = by_exactextract(path)
+        # A straight edge of 2 km parts from its true course by centimetres, and exactextract's fractions are floats.
+        np.testing.assert_allclose(ours[f"{name}_sum"], sums, rtol=1e-4, atol=0.01, err_msg=name)
+        np.testing.assert_allclose(ours[f"{name}_mean"], means, rtol=1e-4, atol=0.01, err_msg=name)
     for name in densities:
-        np.testing.assert_allclose(
-            ours[f"{name}_people_sum"], by_rasterio(files[name], True)[0], rtol=1e-5, err_msg=name
-        )
+        people = by_exactextract(files[name], True)[0]
+        np.testing.assert_allclose(ours[f"{name}_people_sum"], people, rtol=1e-4, err_msg=name)
 
 
 def boundaries():
@@ -130,10 +156,32 @@ def boundaries():
     with zipfile.ZipFile("zipped.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         for part in Path().glob("mercator.*"):
             archive.write(part, f"folder/{part}")
-    for path in ("two.gpkg", "albers.gpkg", "utm.parquet", "degrees.parquet", "utm.geojson", "zipped.zip"):
+    COMMUNES.to_crs("+proj=laea +lat_0=14 +lon_0=-14 +datum=WGS84").to_parquet("own.parquet")
+    COMMUNES.to_file("lines.geojsonl", driver="GeoJSONSeq")
+    COMMUNES.to_file("plain.kml", driver="KML")
+    COMMUNES.set_geometry(COMMUNES.buffer(0)).to_file("packed.kmz", driver="LIBKML")
+    paths = ["two.gpkg", "albers.gpkg", "utm.parquet", "degrees.parquet", "own.parquet", "utm.geojson", "zipped.zip"]
+    for path in [*paths, "lines.geojsonl", "plain.kml", "packed.kmz"]:
         found = refresh(towers + areas(path, "layer = 'communes'" if path == "two.gpkg" else ""))
         pd.testing.assert_frame_equal(found, expected, rtol=1e-4, obj=path)
         assert list(geopandas.read_parquet("out/areas.geo.parquet")["name"]) == list(COMMUNES["CRCA"]), path
 
 
-{"rasters": rasters, "boundaries": boundaries}[TOPIC]()
+def systems():
+    """A square in the middle of each system's country, with the system as each format states it."""
+    codes = [9377, 3405, 20137, 21037, 26191, 26332, 22992, 24379, 24047, 3106, 23830, 3123, 2136, 2048, 8441, 29701]
+    codes += [24892, 22185, 5361, 6372, 27572, 27700, 28992, 31370, 2056, 2100, 5514, 28407, 3375, 5235, 4210, 4267]
+    for code in codes:
+        west, south, east, north = pyproj.CRS(code).area_of_use.bounds
+        centre = shapely.Point((west + east) / 2, (south + north) / 2) if code != 4267 else shapely.Point(-90, 15)
+        square = geopandas.GeoDataFrame({"area": ["a"]}, geometry=[centre.buffer(0.01, cap_style="square")], crs=4326)
+        for path in (f"{code}.shp", f"{code}.gpkg"):
+            square.to_crs(code).to_file(path)
+            Path("cellstat.toml").write_text(f"[areas]\npath = '{path}'")
+            printed = subprocess.check_output([CELLSTAT, "sql", "--format", "csv", "-c", "SELECT lon, lat FROM areas"])
+            found = map(float, printed.splitlines()[1].split(b","))
+            metres = pyproj.Geod(ellps="WGS84").inv(centre.x, centre.y, *found)[2]
+            assert metres < 5, f"{path} is {metres:.0f} m off"
+
+
+{"rasters": rasters, "boundaries": boundaries, "systems": systems}[TOPIC]()

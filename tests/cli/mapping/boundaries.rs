@@ -39,7 +39,7 @@ fn a_filter_and_expressions_apply_to_the_attributes() {
     let project = country();
     refresh(&project, "filter = \"name <> 'Town 01'\"\ncolumns = { area = { sql = \"region || '-' || area\" } }");
     assert_eq!(column(&project, "area_covariates", "area"), ["West-02", "East-03"]);
-    assert_eq!(column(&project, "weights", "tower"), ["c", "d"]);
+    assert_eq!(column(&project, "weights", "tower"), ["d"]);
 }
 
 #[test]

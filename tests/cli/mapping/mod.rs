@@ -2,7 +2,9 @@
 
 mod boundaries;
 mod comparison;
+mod filters;
 mod outside;
+mod positions;
 mod rasters;
 mod schemes;
 mod towers;

@@ -77,8 +77,8 @@ fn gdal_agrees(on: &str) {
 }
 
 #[test]
-#[ignore = "needs the reference data, and python3 with rasterio and geopandas"]
-fn raster_sums_agree_with_rasterio() {
+#[ignore = "needs the reference data, and python3 with rasterio, geopandas and exactextract"]
+fn raster_sums_agree_with_exactextract() {
     gdal_agrees("rasters");
 }
 
@@ -86,4 +86,10 @@ fn raster_sums_agree_with_rasterio() {
 #[ignore = "needs the reference data, and python3 with rasterio and geopandas"]
 fn geopandas_writes_our_boundaries_and_reads_our_maps() {
     gdal_agrees("boundaries");
+}
+
+#[test]
+#[ignore = "needs the reference data, and python3 with rasterio and geopandas"]
+fn national_systems_agree_with_proj() {
+    gdal_agrees("systems");
 }

@@ -35,3 +35,46 @@ fn faulty_rasters_are_named() {
     }
     refuses(&project, "[mapping]\nscheme = 'settlement'\nraster = { path = 'far.tif' }", 1, &["no settled pixel"]);
 }
+
+#[test]
+fn an_area_past_the_rasters_edge_has_no_value_and_nor_has_its_region() {
+    let project = country();
+    // One pixel of 100 people, from the middle of `01` to past `03`.
+    project.write("people.tif", cellstat_spatial::encode_geotiff(10.05, 0.25, 0.5, 1, &[100.0]).unwrap());
+    let log = refresh(
+        &project,
+        "[[raster]]\npath = 'people.tif'\n[mapping]\nscheme = 'settlement'\nraster = { path = 'people.tif' }",
+    );
+    assert_mentions(&log, &["their value is null: `01`\n", "the part of them beyond it: `01`\n"]);
+    let sums = |table: &str| {
+        project
+            .rows(&format!("out/{table}.csv"))
+            .iter()
+            .map(|row| number(row, "people_sum").map(f64::round))
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(sums("area_covariates"), [None, Some(4.0), Some(4.0)]);
+    assert_eq!(sums("region_covariates"), [Some(4.0), None]);
+}
+
+#[test]
+fn stored_sums_hide_neither_a_new_note_nor_a_correction() {
+    let project = country();
+    write_people(&project, &[(0, 30.0)]);
+    let sum = || {
+        refresh(&project, "[[raster]]\npath = 'people.tif'");
+        column(&project, "area_covariates", "people_sum").remove(0)
+    };
+    assert_eq!(sum(), "30.0");
+    project.write(
+        "people.tif.aux.xml",
+        "<PAMDataset><PAMRasterBand band='1'><Scale>2</Scale></PAMRasterBand></PAMDataset>",
+    );
+    assert_eq!(sum(), "60.0");
+    let stored = std::fs::read_dir(project.path("state/weights")).unwrap().next().unwrap().unwrap().path();
+    let wrong = std::fs::read_to_string(&stored).unwrap().replace("60.0", "7.0");
+    std::fs::write(&stored, &wrong).unwrap();
+    assert_eq!(sum(), "7.0");
+    std::fs::write(&stored, wrong.replace("\"format_version\":2", "\"format_version\":1")).unwrap();
+    assert_eq!(sum(), "60.0");
+}

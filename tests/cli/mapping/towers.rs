@@ -122,3 +122,24 @@ fn without_areas_only_towers_are_written() {
             .all(|it| !project.path("out").join(it).exists())
     );
 }
+
+#[test]
+fn sums_of_money_are_numbers_unless_their_currencies_differ() {
+    let project = country();
+    project.write("values.csv", "tower,spend\na,$1\nb,\"$1,002.50\"\nc,-$1\nd,$ 4\n");
+    refresh(&project, "[mapping]\ntotals = ['spend']");
+    assert_column(&project, "area_covariates", "spend", &[1002.5, 4.0, 0.0], 0.0);
+    project.write("values.csv", "tower,spend\na,$1\nb,2\nc,3\nd,4 €\ne,5\n");
+    refuses(&project, "", 1, &["line 5", "4 €"]);
+}
+
+#[test]
+fn a_configuration_that_was_pasted_or_typed_loosely_means_the_same() {
+    let project = country();
+    refresh(&project, "snap_km = 0.5\n[mapping]\nscheme = 'best_server'\npixel_m = 1000");
+    let expected = project.read("out/area_covariates.csv");
+    configure(&project, "snap_km =\u{A0}'0.5'\n[mapping]\nscheme = \"Best Server\"\npixel_m = \"1000\"");
+    project.write("cellstat.toml", format!("```toml\n{}\n```", project.read("cellstat.toml")).replace('\n', "\r"));
+    project.succeeds(&["refresh"]);
+    assert_eq!(project.read("out/area_covariates.csv"), expected);
+}
