@@ -10,19 +10,20 @@ use crate::base::words::some_of;
 use crate::covariates::catalogue;
 use crate::covariates::covariate::{Covariate, Kind};
 use crate::geography::{Towers, warn_of};
+use crate::tables::names::loose;
 use crate::tables::{self, IdIndex, Table};
 
 impl Mapper<'_> {
     /// Appends the tables' numeric columns.
     pub(super) async fn add_tower_tables(&self, towers: &Towers, covariates: &mut Vec<Covariate>) -> Result<()> {
         let totals = &self.mapping.totals;
-        let mut names = Vec::new();
+        let mut names = Vec::<String>::new();
         for source in self.tower_tables {
             let table = tables::read_table(self.workspace, source, &[]).await?;
             let sites = sites_of_rows(&table, towers)?;
             let mut renamed = Vec::new();
             for name in numeric_columns(&table)? {
-                let kind = if catalogue::tower_totals().contains(&name) || totals.contains(&name) {
+                let kind = if catalogue::tower_totals().chain(totals.clone()).any(|it| loose(&it) == loose(&name)) {
                     Kind::Total
                 } else {
                     Kind::Level
@@ -39,7 +40,7 @@ impl Mapper<'_> {
             }
             warn_of(&renamed, format_args!("{}: columns whose names are taken get the ending `_table`", table.name()));
         }
-        if let Some(unknown) = totals.iter().find(|total| !names.contains(total)) {
+        if let Some(unknown) = totals.iter().find(|total| !names.iter().any(|name| loose(name) == loose(total))) {
             let hint = nearest(unknown, names.iter().map(String::as_str));
             let hint = hint.map_or_else(String::new, |likely| format!("; did you mean `{likely}`?"));
             bail_usage!("[mapping] totals: no [[tower_table]] has a numeric column `{unknown}`{hint}");

@@ -143,3 +143,12 @@ fn a_configuration_that_was_pasted_or_typed_loosely_means_the_same() {
     project.succeeds(&["refresh"]);
     assert_eq!(project.read("out/area_covariates.csv"), expected);
 }
+
+#[test]
+fn a_total_is_one_however_its_heading_is_spelt() {
+    let project = country();
+    project.write("values.csv", "tower,Og Calls,TOP_UPS\na,100,1\nb,200,2\nc,300,6\nd,400,10\n");
+    refresh(&project, "[mapping]\ntotals = ['top_ups']");
+    assert_column(&project, "area_covariates", "Og Calls", &[600.0, 400.0, 0.0], 0.0);
+    assert_column(&project, "area_covariates", "TOP_UPS", &[9.0, 10.0, 0.0], 0.0);
+}
