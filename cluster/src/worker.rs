@@ -3,6 +3,7 @@
 //! Ballista has such a service too, but only on a port that it opens itself, without TLS.
 
 use std::collections::BTreeSet;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
@@ -156,7 +157,9 @@ impl ExecutorGrpc for TaskPort {
         let mut failed_jobs = BTreeSet::new();
         for group in request.into_inner().multi_tasks {
             let job = group.job_id.clone();
-            match self.0.decode(group) {
+            // Without an answer the scheduler would dismiss this executor, and then each other one in turn.
+            let decoded = catch_unwind(AssertUnwindSafe(|| self.0.decode(group)));
+            match decoded.unwrap_or_else(|_| Err(BallistaError::Internal("reading it crashed".into()))) {
                 Ok(tasks) => tasks.into_iter().for_each(|task| self.0.clone().start(task)),
                 Err(error) => {
                     tracing::warn!("job {job}: cannot read its plan: {error}");

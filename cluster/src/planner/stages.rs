@@ -6,7 +6,9 @@ use datafusion::datasource::source::DataSourceExec;
 use datafusion::physical_optimizer::sanity_checker::check_plan_sanity;
 use datafusion::physical_plan::joins::{CrossJoinExec, HashJoinExec, NestedLoopJoinExec};
 use datafusion::physical_plan::repartition::RepartitionExec;
+use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
+use datafusion::physical_plan::union::UnionExec;
 use datafusion::physical_plan::{ExecutionPlanProperties, Partitioning};
 use datafusion::prelude::SessionConfig;
 
@@ -31,6 +33,8 @@ pub fn check(meant: &Plan, received: Plan, reader: Reader, settings: &SessionCon
         let is_sound = match node.downcast_ref::<SortPreservingMergeExec>() {
             // Files keep the order in which their stage wrote them, though their reader does not say so.
             Some(merge) => is_sorted_like(source(merge.input()).unwrap_or(merge.input()), node),
+            // A task that works for another side of the union would get a sort without partitions, which can panic.
+            None if node.is::<UnionExec>() => !operators(node).iter().any(|below| below.is::<SortExec>()),
             // A task sees only its own share of the rows, so it cannot deal them out anew.
             None => !node.is::<RepartitionExec>() && check_plan_sanity(node, &settings.options().optimizer).is_ok(),
         };
