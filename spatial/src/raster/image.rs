@@ -68,7 +68,8 @@ impl Image {
             invalid!("it has no band {}, only {bands}", band + 1);
         }
         let format = match (or_one(SAMPLE_FORMAT)?, bits) {
-            (1 | 4, 1..=32 | 64) => Format::Unsigned,
+            // Writers differ in the order of a value's three bytes.
+            (1 | 4, 1..=23 | 25..=32 | 64) => Format::Unsigned,
             (2, 8 | 16 | 32 | 64) => Format::Signed,
             (3, 16 | 32 | 64) => Format::Float,
             _ => invalid!("its values of {bits} bits cannot be read; convert it with `gdal_translate -ot Float32`"),
@@ -179,10 +180,8 @@ impl Image {
         let places = columns.start * step + self.sample..(columns.end - 1) * step + self.sample + 1;
         if !is_whole_bytes(bits) {
             let bit = |at: usize| u32::from(row[at / 8] >> (7 - at % 8) & 1);
-            let value = |place: usize| (place * bits..(place + 1) * bits).fold(0, |value, at| value << 1 | bit(at));
-            // GDAL stores values of three bytes in the file's byte order, and all other odd sizes highest bit first.
-            let swap = |value: u32| if bits == 24 && !self.big_endian { value.swap_bytes() >> 8 } else { value };
-            return values.extend(places.step_by(step).map(|place| f64::from(swap(value(place)))));
+            let value = |place: usize| (place * bits..(place + 1) * bits).fold(0_u32, |value, at| value << 1 | bit(at));
+            return values.extend(places.step_by(step).map(|place| f64::from(value(place))));
         }
         let row = &row[places.start * bits / 8..places.end * bits / 8];
         match (self.format, bits) {

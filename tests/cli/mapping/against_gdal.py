@@ -3,6 +3,7 @@
 against_gdal.py rasters|boundaries|systems CELLSTAT REFERENCE_DATA
 """
 
+import functools
 import subprocess
 import sys
 import zipfile
@@ -47,7 +48,6 @@ LAYOUTS = {
     "own_lambert": {"crs": "+proj=lcc +lat_1=13 +lat_2=16 +lat_0=14 +lon_0=-14 +x_0=9000 +datum=WGS84 +units=ft"},
     "own_azimuthal": {"crs": "+proj=laea +lat_0=5 +lon_0=20 +datum=WGS84"},
     "sparse_nan": {"sparse_ok": True, "nodata": np.nan, **TILES},
-    "twenty_four_bits": {"dtype": "uint32", "nbits": 24, "nodata": 999},
     "half_floats": {"nbits": 16, "nodata": -999},
     "scaled": {"dtype": "int16", "count": 2},
     "masked": {"nodata": None, **TILES},
@@ -93,6 +93,13 @@ def write_raster(name, layout):
     return f"[[raster]]\npath = '{name}.tif'\nband = {profile['count']}\n"
 
 
+@functools.cache
+def in_pixels(crs, transform):
+    shapes = geopandas.read_parquet("out/areas.geo.parquet").segmentize(0.002).to_crs(crs)
+    shapes = shapes.affine_transform((Affine.scale(1, -1) * ~transform).to_shapely())
+    return geopandas.GeoDataFrame(geometry=list(shapes))
+
+
 def by_exactextract(path, per_km2=False):
     """Sums and means by commune, of the values as GDAL shows them. The communes are drawn in pixel coordinates."""
     with rasterio.open(path) as file:
@@ -100,11 +107,8 @@ def by_exactextract(path, per_km2=False):
         transform, crs = file.transform, file.crs or "EPSG:4326"
     if per_km2:
         values *= pixel_km2(values.shape, transform, crs)
-    shapes = geopandas.read_parquet("out/areas.geo.parquet").segmentize(0.002).to_crs(crs)
-    shapes = shapes.affine_transform((Affine.scale(1, -1) * ~transform).to_shapely())
     source = NumPyRasterSource(values.filled(np.nan), 0, -values.shape[0], values.shape[1], 0)
-    features = [{"type": "Feature", "geometry": shape.__geo_interface__} for shape in shapes]
-    found = exact_extract(source, features, ["sum", "mean", "count"], output="pandas")
+    found = exact_extract(source, in_pixels(str(crs), transform), ["sum", "mean", "count"], output="pandas")
     return found["sum"].where(found["count"] > 0), found["mean"]
 
 
