@@ -29,7 +29,7 @@ pub fn describe(failure: &anyhow::Error) -> String {
             message += &cause;
         }
     }
-    message
+    super::secrets::without_signatures(&message)
 }
 
 /// The candidate that `word` most resembles, for "did you mean" hints.

@@ -2,7 +2,9 @@
 
 pub mod error;
 pub mod notes;
+pub mod panics;
 pub mod progress;
+pub mod secrets;
 pub mod text;
 pub mod warnings;
 pub mod words;

@@ -15,6 +15,7 @@ macro_rules! warning {
 pub(crate) use warning;
 
 pub fn give(message: String) {
+    let message = super::secrets::without_signatures(&message);
     tracing::warn!("{message}");
     // Outside `keeping`, the log is all there is.
     let _ = KEPT.try_with(|kept| kept.borrow_mut().push(message));

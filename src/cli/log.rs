@@ -25,6 +25,7 @@ pub fn start() {
 
 /// Writes to standard error. A closed stream must not stop the job.
 pub fn print_line(line: &str) {
+    let line = crate::base::secrets::without_signatures(line);
     let _ = progress::above_bars(|| std::io::Write::write_all(&mut std::io::stderr(), format!("{line}\n").as_bytes()));
 }
 

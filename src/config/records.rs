@@ -104,10 +104,11 @@ pub fn code_list<T: Coded>(listed: &Codes<T>) -> String {
 }
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
-#[serde(untagged, expecting = "a code, as text or a whole number")]
+#[serde(untagged, expecting = "a code, as text, a whole number, true or false")]
 pub enum Code {
     Text(String),
     Number(i64),
+    Flag(bool),
 }
 
 impl std::fmt::Display for Code {
@@ -115,6 +116,7 @@ impl std::fmt::Display for Code {
         match self {
             Self::Text(text) => text.fmt(f),
             Self::Number(number) => number.fmt(f),
+            Self::Flag(flag) => flag.fmt(f),
         }
     }
 }

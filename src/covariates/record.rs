@@ -106,13 +106,14 @@ impl Record {
         let warnings = warnings::take();
         let seconds = self.start.elapsed().as_secs_f64();
         self.timings.insert("total".into(), seconds.into());
+        let published = quality.published(read);
         let run = json!({
             "format_version": FORMAT_VERSION,
             "version": env!("CARGO_PKG_VERSION"),
             "finished": Utc::now().to_rfc3339_opts(SecondsFormat::Secs, true),
             "files_read": read.files,
-            "rows_read": read.rows,
-            "rows_used": read.rows_used,
+            "rows_read": published.rows,
+            "rows_used": published.rows_used,
             "rows_set_aside": read.rows_set_aside,
             "timings": self.timings,
             "settings": settings(config),

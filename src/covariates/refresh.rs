@@ -58,7 +58,7 @@ async fn refresh_locked(config: &Config, options: &engine::Options, full: bool, 
 
     let pass = Pass { engine: &engine, towers: &geography.towers, calendar: &people.calendar };
     let (mut rolled, window) = rollups::bring_up_to_date(&pass, &window_rule(config), state, sources).await?;
-    let quality = quality::assess(
+    let mut quality = quality::assess(
         &config.quality,
         pass.calendar,
         pass.towers,
@@ -66,7 +66,8 @@ async fn refresh_locked(config: &Config, options: &engine::Options, full: bool, 
         &rolled,
         window,
         &BTreeMap::new(),
-    );
+    )
+    .given(&config.subscribers);
     quality.log_or_fail()?;
     record.lap("rollups");
 
@@ -103,6 +104,7 @@ async fn refresh_locked(config: &Config, options: &engine::Options, full: bool, 
         from_traffic.push(covariate);
     }
     covariates.by_tower.splice(..0, from_traffic);
+    quality.round_totals(&config.privacy, &covariates.by_tower);
     let tables = SqlTables {
         engine: &engine,
         lake: &lake,
@@ -166,7 +168,7 @@ async fn assess(config: &Config, options: &engine::Options) -> Result<Quality> {
     }
     let mut quality = quality::assess(&config.quality, &calendar, pass.towers, &state.manifest, &all, window, &repeats);
     quality.add_warnings(warnings::take());
-    Ok(quality)
+    Ok(quality.given(&config.subscribers))
 }
 
 pub fn window_rule(config: &Config) -> WindowRule {

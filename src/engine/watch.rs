@@ -2,7 +2,6 @@
 //! cancelled, and puts the file's name in every error.
 
 use std::error::Error;
-use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
@@ -26,6 +25,7 @@ use futures::stream::BoxStream;
 use object_store::ObjectStore;
 
 use super::reader::Readers;
+use crate::base::panics::{caught, caught_async};
 use crate::storage::Stores;
 
 #[derive(Debug, Default)]
@@ -187,25 +187,35 @@ impl Morselizer for Watched<Box<dyn Morselizer>> {
 impl MorselPlanner for Watched<Box<dyn MorselPlanner>> {
     fn plan(self: Box<Self>) -> Result<Option<MorselPlan>> {
         let Self { inner, place } = *self;
-        let Some(mut plan) = inner.plan().map_err(|error| place.blame(error))? else { return Ok(None) };
+        let plan = caught(|| inner.plan()).unwrap_or_else(damaged);
+        let Some(mut plan) = plan.map_err(|error| place.blame(error))? else { return Ok(None) };
         let mut watched = MorselPlan::new()
             .with_morsels(plan.take_morsels().into_iter().map(|morsel| place.around(morsel) as _).collect())
             .with_planners(plan.take_ready_planners().into_iter().map(|next| place.around(next) as _).collect());
         if let Some(pending) = plan.take_pending_planner() {
             watched.set_pending_planner(async move {
-                Ok(place.around(pending.await.map_err(|error| place.blame(error))?) as _)
+                let next = caught_async(pending).await.unwrap_or_else(damaged);
+                Ok(place.around(next.map_err(|error| place.blame(error))?) as _)
             });
         }
         Ok(Some(watched))
     }
 }
 
+/// The Parquet decoder panics on some damaged files.
+fn damaged<T>() -> Result<T> {
+    exec_err!("it is damaged")
+}
+
 impl Morsel for Watched<Box<dyn Morsel>> {
     fn into_stream(self: Box<Self>) -> BoxStream<'static, Result<RecordBatch>> {
         let Self { inner, place } = *self;
-        // The Parquet decoder panics on some damaged pages.
-        let batches = AssertUnwindSafe(inner.into_stream()).catch_unwind().map(move |batch| {
-            let batch = batch.unwrap_or_else(|_| exec_err!("it is damaged")).map_err(|error| place.blame(error))?;
+        let batches = futures::stream::try_unfold(inner.into_stream(), |mut batches| async move {
+            let batch = caught_async(batches.next()).await.unwrap_or_else(|| Some(damaged()));
+            batch.transpose().map(|batch| batch.map(|batch| (batch, batches)))
+        });
+        let batches = batches.map(move |batch| {
+            let batch = batch.map_err(|error| place.blame(error))?;
             place.watch.rows.fetch_add(batch.num_rows() as u64, Ordering::Relaxed);
             if place.watch.cancelled.load(Ordering::Relaxed) { exec_err!("cancelled") } else { Ok(batch) }
         });

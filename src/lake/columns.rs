@@ -1,17 +1,20 @@
 //! Finds our columns among a file's own, and converts them.
 
 use anyhow::{Result, bail};
-use datafusion::arrow::datatypes::{DataType, Schema, TimeUnit};
+use datafusion::arrow::datatypes::{DataType, Field, Schema, TimeUnit};
 use datafusion::common::DFSchema;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::execution::FunctionRegistry;
 use datafusion::functions::expr_fn::{btrim, concat_ws, lpad};
 use datafusion::logical_expr::ExprSchemable;
 use datafusion::prelude::{Expr, SessionContext, cast, ident, lit, try_cast};
+use datafusion::sql::sqlparser::dialect::GenericDialect;
+use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
 use itertools::Itertools;
 
 use super::Source;
-use super::footer::{Layout, match_name};
+use super::file_columns::match_name;
+use super::footer::Layout;
 use crate::base::error::{bail_usage, nearest};
 use crate::config::records::{Coded, Codes, code_list};
 use crate::config::source::Column;
@@ -27,6 +30,8 @@ pub(super) struct Columns<'a> {
     pub schema: Schema,
     /// A file to name in errors.
     pub example: String,
+    /// Of all the files; `None` if a footer does not say.
+    pub longest_duration: Option<f64>,
 }
 
 pub(super) struct Number {
@@ -68,18 +73,18 @@ impl Columns<'_> {
             return Ok(ident(field.name()));
         }
         let names = || self.schema.fields().iter().map(|field| field.name().as_str());
-        let constant = match ours {
-            "kind" => ", or set `kind = \"call\"` or \"sms\" for the whole source",
-            "events" => ", or with { sql = \"1\" } if each row is one event",
-            _ => "",
+        let likely = nearest(theirs, names()).unwrap_or("…");
+        let other_way = match ours {
+            "kind" => ", or set `kind = \"call\"` or \"sms\" for the whole source".into(),
+            "events" => ", or with { sql = \"1\" } if each row is one event".into(),
+            _ => format!(", or with {{ sql = \"coalesce({theirs}, {likely})\" }} if only some files have that name"),
         };
         bail!(
             "{} has no column `{theirs}`; it has {}. In [[{}]], say which holds `{ours}`, as in \
-             columns = {{ {ours} = \"{}\" }}{constant}",
+             columns = {{ {ours} = \"{likely}\" }}{other_way}",
             self.example,
             names().join(", "),
             self.source.table.name(),
-            nearest(theirs, names()).unwrap_or("…")
         )
     }
 
@@ -89,9 +94,12 @@ impl Columns<'_> {
         let fields = self.schema.fields().iter().map(|field| field.as_ref().clone());
         let folded = fields.clone().map(|field| field.clone().with_name(field.name().to_lowercase()));
         let offered: Vec<_> = fields.chain(folded).unique_by(|field| field.name().clone()).collect();
-        let parsed = match self.session.parse_sql_expr(sql, &DFSchema::try_from(Schema::new(offered))?) {
+        let parsed = match self.session.parse_sql_expr(sql, &DFSchema::try_from(Schema::new(offered.clone()))?) {
             Ok(parsed) => parsed.unalias(),
-            Err(error) => bail_usage!("the SQL in {} does not fit {}: {error}", self.source.key, self.example),
+            Err(error) => match self.parse_renamed(sql, offered) {
+                Some(parsed) => parsed,
+                None => bail_usage!("the SQL in {} does not fit {}: {error}", self.source.key, self.example),
+            },
         };
         let restored = parsed.transform(|expr| match &expr {
             Expr::Column(column) => {
@@ -101,6 +109,29 @@ impl Columns<'_> {
             _ => Ok(Transformed::no(expr)),
         });
         Ok(restored?.data)
+    }
+
+    /// `coalesce(new_name, old_name)` reads a column that was renamed, so a file needs only one of the names.
+    fn parse_renamed(&self, sql: &str, offered: Vec<Field>) -> Option<Expr> {
+        let words = Tokenizer::new(&GenericDialect, sql).tokenize().ok()?.into_iter().filter_map(|token| match token {
+            Token::Word(word) if word.quote_style.is_some() => Some(word.value),
+            Token::Word(word) => Some(word.value.to_lowercase()),
+            _ => None,
+        });
+        let fields = offered.into_iter().chain(words.map(|word| Field::new(word, DataType::Null, true)));
+        let schema = Schema::new(fields.unique_by(|field| field.name().clone()).collect_vec());
+        let parsed = self.session.parse_sql_expr(sql, &DFSchema::try_from(schema).ok()?).ok()?.unalias();
+        let fits = |expr: &Expr| expr.column_refs().iter().all(|it| match_name(&self.schema, &it.name).is_some());
+        let pruned = parsed.transform(|mut expr| {
+            if let Expr::ScalarFunction(call) = &mut expr
+                && call.name() == "coalesce"
+                && call.args.iter().any(|argument| argument.any_column_refs() && fits(argument))
+            {
+                call.args.retain(fits);
+            }
+            Ok(Transformed::yes(expr))
+        });
+        Some(pruned.ok()?.data).filter(fits)
     }
 
     pub fn filter(&self) -> Result<Option<Expr>> {
@@ -123,7 +154,8 @@ impl Columns<'_> {
         let format = settings.time_format.as_deref().unwrap_or_default();
         let local =
             |value, zone: &str, format: &str| self.call("cellstat_local_time", vec![value, lit(zone), lit(format)]);
-        if settings.times_are_utc.unwrap_or(self.layout.utc_int96) {
+        let is_from_spark = value.column_refs().iter().any(|column| self.layout.utc_columns.contains(&column.name));
+        if settings.times_are_utc.unwrap_or(is_from_spark) {
             let instant =
                 cast(local(value, "UTC", format)?, DataType::Timestamp(TimeUnit::Microsecond, Some("UTC".into())));
             local(instant, self.source.zone.name(), "")
@@ -157,7 +189,13 @@ impl Columns<'_> {
     }
 
     pub fn number(&self, ours: &str) -> Result<Number> {
-        let (value, data_type) = self.find(ours, "a number", DataType::is_numeric)?;
+        let is_span = |found: &DataType| {
+            ours == "duration" && matches!(found, DataType::Duration(_) | DataType::Time32(_) | DataType::Time64(_))
+        };
+        let (value, data_type) = self.find(ours, "a number", |found| found.is_numeric() || is_span(found))?;
+        if is_span(&data_type) {
+            return Ok(Number { value: self.call("cellstat_seconds", vec![value])?, unreadable: None });
+        }
         if data_type.is_integer() {
             return Ok(Number { value, unreadable: None });
         }
@@ -165,7 +203,10 @@ impl Columns<'_> {
             return Ok(Number { value: cast(value, DataType::Float64), unreadable: None });
         }
         let text = self.call("cellstat_identifier", vec![value])?;
-        let value = try_cast(btrim(vec![text.clone()]), DataType::Float64);
+        let value = match ours {
+            "duration" => self.call("cellstat_seconds", vec![text.clone()])?,
+            _ => try_cast(btrim(vec![text.clone()]), DataType::Float64),
+        };
         Ok(Number { unreadable: Some(text.is_not_null().and(value.clone().is_null())), value })
     }
 

@@ -7,6 +7,7 @@ use datafusion::prelude::DataFrame;
 use super::Source;
 use crate::base::error::describe;
 use crate::engine::Engine;
+use crate::storage::is_same_tag;
 
 /// A file whose bytes are damaged, as opposed to one that cannot be reached or has the wrong columns.
 #[derive(Debug)]
@@ -48,8 +49,8 @@ impl Source {
     }
 
     /// Rewords a failed scan of these files; a damaged one gives a [`Corrupt`].
-    /// Goes by the words, because errors come back from a cluster as text.
-    async fn blame(&self, names: &[String], failure: anyhow::Error) -> anyhow::Error {
+    /// Finds the file by its name, because errors come back from a cluster as text.
+    pub(super) async fn blame(&self, names: &[String], failure: anyhow::Error) -> anyhow::Error {
         let text = describe(&failure);
         let culprit = names.iter().find_map(|name| {
             let (_, cause) = text.split_once(&format!("/{}: ", self.files[name].meta.location))?;
@@ -60,11 +61,10 @@ impl Source {
         };
         let file = &self.files[name];
         let now = file.location.list().await.unwrap_or_default();
-        let has = |phrases: &[&str]| phrases.iter().any(|phrase| cause.to_lowercase().contains(phrase));
-        if now.first().is_some_and(|now| now.meta.e_tag != file.meta.e_tag) {
+        if now.first().is_some_and(|now| !is_same_tag(&now.meta.e_tag, &file.meta.e_tag)) {
             anyhow!("{} was replaced while it was being read; run again", file.location)
-        } else if has(&["parquet", "panic", "snappy", "damaged"]) && !has(&["os error", "after the job had listed"]) {
-            self.corrupt(name, format!("its rows cannot be decoded ({cause})")).into()
+        } else if let Some(damage) = super::decoding::damage(file).await {
+            self.corrupt(name, format!("its rows cannot be decoded ({damage})")).into()
         } else {
             anyhow!("cannot read {}: {}", file.location, self.redacted(cause))
         }

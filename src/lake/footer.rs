@@ -8,20 +8,22 @@ use chrono::{DateTime, NaiveDate};
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef, TimeUnit};
 use datafusion::parquet::arrow::parquet_to_arrow_schema;
 use datafusion::parquet::basic::Type;
-use datafusion::parquet::file::metadata::{FooterTail, ParquetMetaData, ParquetMetaDataReader};
+use datafusion::parquet::file::metadata::{FooterTail, ParquetMetaData, ParquetMetaDataReader, RowGroupMetaData};
 use datafusion::parquet::file::statistics::Statistics;
 use futures::StreamExt;
-use itertools::Itertools;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 
-use super::{Corrupt, RowsByDay, Source};
+use super::file_columns::{self, match_name};
+use super::{Corrupt, FileColumns, RowsByDay, Source};
 use crate::base::digest;
+use crate::base::panics::caught;
 use crate::config::source::Column;
-use crate::storage::{self, Location};
+use crate::storage::{self, Listed, Location};
 
 /// Most footers fit in this much of a file's end, which saves a second request.
 const TAIL_BYTES: u64 = 16 << 10;
 const CONCURRENT_READS: usize = 32;
+const UNDECODABLE: &str = "its footer cannot be decoded";
 
 pub(super) struct Footer {
     pub layout: Arc<Layout>,
@@ -30,6 +32,9 @@ pub(super) struct Footer {
     pub digest: String,
     /// Known when the statistics of the time column put all rows on one day.
     pub days: Option<RowsByDay>,
+    /// `None` if the statistics do not say.
+    pub longest_duration: Option<f64>,
+    columns: FileColumns,
 }
 
 /// Files of one layout are read by one scan.
@@ -38,8 +43,8 @@ pub(super) struct Layout {
     pub schema: SchemaRef,
     /// The keys of `key=value` folders.
     pub folders: Vec<String>,
-    /// Spark and Hive write INT96 times in UTC without saying so.
-    pub utc_int96: bool,
+    /// See [`utc_columns`].
+    pub utc_columns: Vec<String>,
 }
 
 struct Parsed {
@@ -59,10 +64,10 @@ impl Source {
         for name in wanted {
             let file = &self.files[name].location;
             let result = results.next().await.context("a footer went unread")?;
-            let parsed = result.unwrap_or_else(|_| Ok(Err("its footer cannot be decoded".into())));
-            match parsed.map_err(|error| unreadable(file, &error))? {
-                Ok(parsed) => {
-                    let footer = self.footer(name, parsed, &mut layouts);
+            let parsed = result?.map_err(|error| unreadable(file, &error))?;
+            let understood = |parsed| caught(|| self.footer(name, parsed, &mut layouts)).ok_or(UNDECODABLE.into());
+            match parsed.and_then(understood) {
+                Ok(footer) => {
                     self.footers.insert(name.clone(), footer);
                 }
                 Err(cause) => corrupt.push(self.corrupt(name, cause)),
@@ -75,6 +80,11 @@ impl Source {
     /// The footer's row count; [`Self::read_footers`] comes first.
     pub fn row_count(&self, name: &str) -> u64 {
         self.footers[name].rows
+    }
+
+    /// `None` if its footer is not at hand.
+    pub fn file_columns(&self, name: &str) -> Option<FileColumns> {
+        self.footers.get(name).map(|footer| footer.columns.clone())
     }
 
     /// Equal for a file and its copy, and seldom otherwise.
@@ -101,27 +111,32 @@ impl Source {
     fn footer(&self, name: &str, parsed: Parsed, layouts: &mut Vec<Arc<Layout>>) -> Footer {
         let Parsed { metadata, schema, digest: own_digest } = parsed;
         let file = metadata.file_metadata();
-        let (folders, folder_values): (Vec<_>, Vec<_>) = folder_columns(name, &schema).into_iter().unzip();
+        let folders = folder_columns(name, &schema);
+        let statistics = file_columns::Statistics {
+            settings: &self.settings,
+            metadata: &metadata,
+            schema: &schema,
+            folders: &folders,
+        };
+        let (columns, longest_duration) = (statistics.columns(self.table), statistics.largest("duration"));
+        let (folders, folder_values): (Vec<_>, Vec<_>) = folders.into_iter().unzip();
         let time = match self.settings.columns.get("time") {
             Some(Column::Expression { .. }) => None,
             Some(Column::Name(theirs)) => match_name(&schema, theirs),
             None => match_name(&schema, "time"),
         };
-        let utc_int96 = file.created_by().is_some_and(|writer| writer.starts_with("parquet-mr"))
-            && file.schema_descr().columns().iter().any(|column| {
-                column.physical_type() == Type::INT96 && time.is_none_or(|time| time.name() == column.name())
-            });
         // Equal bytes in two folders are no copies if the folders give them different meanings.
         let mentioned = format!("kind direction {:?} {:?}", self.settings.columns, self.settings.filter);
         let telling = folders.iter().zip(&folder_values).filter(|(key, _)| time.is_none() || mentioned.contains(*key));
         let digest = digest(format!("{own_digest} {:?}", telling.collect::<Vec<_>>()));
         let days = time.and_then(|time| self.single_day(&metadata, time));
-        let layout = Layout { schema: Arc::new(schema), folders, utc_int96 };
+        let layout = Layout { schema: Arc::new(schema), folders, utc_columns: spark_times(&metadata) };
         let known = layouts.iter().position(|other| **other == layout).unwrap_or_else(|| {
             layouts.push(Arc::new(layout));
             layouts.len() - 1
         });
-        Footer { layout: layouts[known].clone(), folder_values, rows: file.num_rows().max(0) as u64, digest, days }
+        let (layout, rows) = (layouts[known].clone(), file.num_rows().max(0) as u64);
+        Footer { layout, folder_values, rows, digest, days, longest_duration, columns }
     }
 
     fn single_day(&self, metadata: &ParquetMetaData, time: &Field) -> Option<RowsByDay> {
@@ -152,10 +167,18 @@ impl Source {
     }
 }
 
-/// The field of that name, or the only one that differs from it in case and padding alone.
-pub(super) fn match_name<'a>(schema: &'a Schema, name: &str) -> Option<&'a Field> {
-    let alike = schema.fields().iter().filter(|field| field.name().trim().eq_ignore_ascii_case(name.trim()));
-    schema.field_with_name(name).ok().or_else(|| alike.exactly_one().ok().map(Arc::as_ref))
+/// The columns whose times are in UTC without saying so: the INT96 of Spark and Hive.
+pub async fn utc_columns(file: &Listed) -> Result<Vec<String>> {
+    let parsed = fetch(file.location.store(), file.meta.clone()).await;
+    let parsed = parsed.map_err(|error| unreadable(&file.location, &error))?;
+    Ok(spark_times(&parsed.map_err(|cause| anyhow!(cause))?.metadata))
+}
+
+fn spark_times(metadata: &ParquetMetaData) -> Vec<String> {
+    let file = metadata.file_metadata();
+    let is_spark = file.created_by().is_some_and(|writer| writer.starts_with("parquet-mr"));
+    let times = file.schema_descr().columns().iter().filter(|it| is_spark && it.physical_type() == Type::INT96);
+    times.map(|column| column.path().parts()[0].clone()).collect()
 }
 
 fn unreadable(file: &Location, error: &object_store::Error) -> anyhow::Error {
@@ -173,7 +196,28 @@ async fn fetch(store: Arc<dyn ObjectStore>, file: ObjectMeta) -> object_store::R
         bytes = tail(length as u64).await?;
     }
     let footer = bytes.get(bytes.len().saturating_sub(length)..bytes.len().saturating_sub(8)).unwrap_or_default();
-    Ok(parse(footer).map_err(|error| format!("its footer cannot be decoded ({error})")))
+    Ok(match caught(|| parse(footer)) {
+        Some(Ok(parsed)) if is_consistent(&parsed.metadata, file.size) => Ok(parsed),
+        Some(Ok(_)) => Err("the counts and sizes in its footer do not add up".into()),
+        Some(Err(error)) => Err(format!("{UNDECODABLE} ({error})")),
+        None => Err(UNDECODABLE.into()),
+    })
+}
+
+/// A damaged count would lose rows or invent them without any error from the decoder.
+fn is_consistent(metadata: &ParquetMetaData, size: u64) -> bool {
+    let groups = metadata.row_groups();
+    let is_sound = |group: &RowGroupMetaData| {
+        group.columns().iter().all(|column| {
+            let start = column.dictionary_page_offset().unwrap_or(column.data_page_offset());
+            let end = start.saturating_add(column.compressed_size());
+            let is_list = column.column_descr().max_rep_level() > 0;
+            (0 <= start && start <= end && end as u64 <= size) && (is_list || column.num_values() == group.num_rows())
+        })
+    };
+    groups.iter().all(|group| group.num_rows() >= 0 && is_sound(group))
+        && groups.iter().map(|group| i128::from(group.num_rows())).sum::<i128>()
+            == metadata.file_metadata().num_rows().into()
 }
 
 fn parse(footer: &[u8]) -> datafusion::parquet::errors::Result<Parsed> {

@@ -2,13 +2,19 @@
 
 mod columns;
 mod days;
+mod decoding;
 mod fault;
+mod file_columns;
 mod footer;
 pub mod ingest;
+mod oddities;
 mod query;
 mod rows;
+mod sample;
 mod shape;
+mod spellings;
 mod sql_tables;
+mod table;
 
 use std::collections::BTreeMap;
 
@@ -18,11 +24,15 @@ use foldhash::HashMap;
 
 pub use self::days::{DayRange, RowsByDay, month_of};
 pub use self::fault::Corrupt;
-pub use self::footer::folder_columns;
+pub use self::file_columns::FileColumns;
+pub use self::footer::{folder_columns, utc_columns};
+pub use self::oddities::Oddities;
 pub use self::query::query;
 pub use self::rows::{Rows, one_row_per_party};
-pub use self::shape::Table;
+pub use self::sample::Sample;
+pub use self::spellings::Spellings;
 pub use self::sql_tables::{KnownDays, is_table, register};
+pub use self::table::Table;
 use crate::base::digest;
 use crate::base::error::bail_usage;
 use crate::config::LakeConfig;

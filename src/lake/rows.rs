@@ -20,7 +20,7 @@ const FILE: &str = "__file";
 /// Every row of some files. `__file` is the file's position among them, and `__verdict` says if the row is used.
 pub struct Rows {
     table: Table,
-    frame: DataFrame,
+    pub(super) frame: DataFrame,
     /// The table's columns that at least one file has.
     pub present: BTreeSet<String>,
 }
@@ -57,6 +57,9 @@ impl Source {
                 layout,
                 schema: Schema::new(layout.schema.fields().iter().cloned().chain(folders).collect::<Vec<_>>()),
                 example: self.files[example].location.to_string(),
+                longest_duration: files.iter().try_fold(0.0, |longest: f64, file| {
+                    Some(longest.max(self.footers[&names[file.number as usize]].longest_duration?))
+                }),
             };
             let Shape { mut projection, present: found, .. } = Shape::of(&columns, raw)?;
             projection.push(ident(FILE).alias(FILE));

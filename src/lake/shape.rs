@@ -1,4 +1,4 @@
-//! The four kinds of source, and how a file's columns become the rows of each.
+//! How a file's columns become the rows of each kind of source.
 
 use anyhow::Result;
 use cellstat_udfs::rollup::{OTHER_KIND, Side, Verdict};
@@ -8,95 +8,16 @@ use datafusion::prelude::{Expr, cast, lit};
 use datafusion::scalar::ScalarValue;
 
 use super::columns::Columns;
-use crate::base::error::{bail_usage, nearest};
-use crate::config::LakeConfig;
-use crate::config::lake::LakeSource;
+use super::table::{CALLER_NAMES, Table};
 use crate::config::records::{Coded, Direction, Kind};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Table {
-    Traffic,
-    Events,
-    Trips,
-    Activity,
-}
-
 const TRIP_COORDINATES: [&str; 4] = ["origin_lon", "origin_lat", "destination_lon", "destination_lat"];
-/// The names for a source with one row for both parties, and the ones that they stand for.
-const CALLER_NAMES: [(&str, &str); 4] = [
-    ("caller", "subscriber"),
-    ("callee", "counterpart"),
-    ("caller_tower", "tower"),
-    ("callee_tower", "counterpart_tower"),
-];
-
-impl Table {
-    pub const ALL: [Self; 4] = [Self::Traffic, Self::Events, Self::Trips, Self::Activity];
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Traffic => "traffic",
-            Self::Events => "events",
-            Self::Trips => "trips",
-            Self::Activity => "activity",
-        }
-    }
-
-    pub fn sources(self, config: &LakeConfig) -> &[LakeSource] {
-        match self {
-            Self::Traffic => &config.traffic,
-            Self::Events => &config.events,
-            Self::Trips => &config.trips,
-            Self::Activity => &config.activity,
-        }
-    }
-
-    /// Whether a row is something that one person did, rather than a count.
-    pub fn has_single_events(self) -> bool {
-        matches!(self, Self::Events | Self::Trips)
-    }
-
-    pub fn columns(self) -> &'static [&'static str] {
-        match self {
-            Self::Traffic => &["time", "kind", "from", "to", "events", "duration"],
-            Self::Events => {
-                &["subscriber", "counterpart", "time", "kind", "direction", "duration", "tower", "counterpart_tower"]
-            }
-            Self::Trips => &[
-                "unit",
-                "time",
-                "origin",
-                "destination",
-                "origin_lon",
-                "origin_lat",
-                "destination_lon",
-                "destination_lat",
-            ],
-            Self::Activity => &["place", "time", "count"],
-        }
-    }
-
-    pub(super) fn check(self, settings: &LakeSource, subgroups: &[String]) -> Result<()> {
-        let callers = CALLER_NAMES.iter().map(|names| names.0).filter(|_| self == Self::Events);
-        let known: Vec<_> =
-            self.columns().iter().copied().chain(callers).chain(subgroups.iter().map(|s| &s[..])).collect();
-        let place = format!("[[{}]] {}", self.name(), settings.path);
-        if let Some(unknown) = settings.columns.keys().find(|ours| !known.contains(&ours.as_str())) {
-            let guess = nearest(unknown, known.iter().copied()).unwrap_or_default();
-            let known = known.join(", ");
-            bail_usage!("{place}: unknown key `{unknown}` in `columns`; did you mean `{guess}`? Expected {known}");
-        }
-        for key in settings.constant_columns() {
-            if !known.contains(&key) {
-                bail_usage!("{place}: this table has no `{key}`; remove the key");
-            }
-            if settings.columns.contains_key(key) {
-                bail_usage!("{place}: `{key}` is set both for the whole source and in `columns`; keep one");
-            }
-        }
-        Ok(())
-    }
-}
+/// Switches write the largest number of a field where a duration is unknown. No call lasts these 18 hours.
+const NO_CALL_SECONDS: f64 = u16::MAX as f64;
+/// Likewise for a sum of calls, or a data session.
+const NO_SUM_SECONDS: f64 = i32::MAX as f64;
+/// As both longitude and latitude, these stand for an unknown position.
+const NO_DEGREES: [f64; 2] = [-1.0, -9.0];
 
 /// The expressions that make one layout's rows.
 pub(super) struct Shape<'a> {
@@ -168,6 +89,11 @@ impl<'a> Shape<'a> {
         Ok(None)
     }
 
+    /// Where the footers rule it out, no row has to be tested.
+    fn may_last(&self, seconds: f64) -> bool {
+        self.columns.longest_duration.is_none_or(|longest| longest >= seconds)
+    }
+
     /// Adds `kind`, and returns its code for the rollup.
     fn kind(&mut self) -> Result<Expr> {
         let settings = &self.columns.source.settings;
@@ -189,7 +115,8 @@ impl<'a> Shape<'a> {
         let events = self.number("events")?;
         self.add("events", events);
         if let Some(duration) = self.duration()? {
-            self.add("duration", duration);
+            let is_real = cast(duration.clone(), DataType::Float64).lt(lit(NO_SUM_SECONDS));
+            self.add("duration", if self.may_last(NO_SUM_SECONDS) { only_when(is_real, duration) } else { duration });
         }
         Ok((self.kind()?, lit(Side::Both as u8)))
     }
@@ -216,7 +143,12 @@ impl<'a> Shape<'a> {
         if let Some(duration) = self.duration()? {
             // An unanswered call comes as -1.
             let duration = cast(duration, DataType::Float64);
-            self.add("duration", only_when(duration.clone().gt_eq(lit(0.0)), duration));
+            let mut is_real = duration.clone().gt_eq(lit(0.0));
+            if self.may_last(NO_CALL_SECONDS) {
+                let is_session = kind.clone().eq(lit(OTHER_KIND)).and(duration.clone().lt(lit(NO_SUM_SECONDS)));
+                is_real = is_real.and(duration.clone().lt(lit(NO_CALL_SECONDS)).or(is_session));
+            }
+            self.add("duration", only_when(is_real, duration));
         }
         let is_traffic = kind.clone().not_eq(lit(OTHER_KIND));
         let direction = match settings.direction {
@@ -237,12 +169,15 @@ impl<'a> Shape<'a> {
     fn trips(&mut self) -> Result<(Expr, Expr)> {
         self.required_identifier("unit")?;
         let by_coordinates = TRIP_COORDINATES.iter().any(|name| self.columns.has(name));
-        for name in TRIP_COORDINATES {
+        for names in TRIP_COORDINATES.chunks(2) {
             if by_coordinates {
-                let degrees = self.number(name)?;
-                self.add(name, cast(degrees, DataType::Float64));
+                let [lon, lat] = [self.number(names[0])?, self.number(names[1])?].map(|it| cast(it, DataType::Float64));
+                let is_unknown =
+                    lon.clone().eq(lat.clone()).and(lon.clone().in_list(NO_DEGREES.map(lit).into(), false));
+                self.add(names[0], only_when(is_unknown.clone().is_not_true(), lon));
+                self.add(names[1], only_when(is_unknown.is_not_true(), lat));
             } else {
-                self.add_absent(name, ScalarValue::Float64(None));
+                names.iter().for_each(|name| self.add_absent(name, ScalarValue::Float64(None)));
             }
         }
         for name in ["origin", "destination"] {

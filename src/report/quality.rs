@@ -45,6 +45,7 @@ struct Source {
     rows_used: usize,
     rows_set_aside: BTreeMap<String, usize>,
     missing_hours: usize,
+    rounded: bool,
     #[serde(skip_serializing)]
     days: Vec<Day>,
 }
@@ -78,11 +79,12 @@ pub async fn read(workspace: &Workspace) -> Result<Vec<Section>> {
 fn judge(sources: &[Source], warnings: &[&String]) -> Verdict {
     let mut verdict = Verdict::default();
     let (rows, used) = sources.iter().fold((0, 0), |sum, source| (sum.0 + source.rows, sum.1 + source.rows_used));
+    let about = if sources.iter().any(|source| source.rounded) { "about " } else { "" };
     let text = match rows.saturating_sub(used) {
         _ if sources.is_empty() => "The covariates come from ready-made tables; no phone records were checked.".into(),
-        0 => format!("The lake has {}, and all were used.", counted(rows, "row")),
+        0 => format!("The lake has {about}{}, and all were used.", counted(rows, "row")),
         aside => format!(
-            "Of {}, {} ({}) were set aside.",
+            "Of {about}{}, {} ({}) were set aside.",
             counted(rows, "row"),
             crate::base::words::grouped(aside as u64),
             percent(aside as f64 / rows as f64)

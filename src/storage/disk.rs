@@ -3,11 +3,13 @@
 use std::collections::BTreeSet;
 use std::fs::{self, DirBuilder, File, Permissions};
 use std::io::{ErrorKind, Result, Write};
-use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
+use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
 use bytes::Bytes;
+
+use super::leftovers::{claim, own_prefix, sweep};
 
 const UNFINISHED: &str = ".cellstat-unfinished-";
 
@@ -44,7 +46,8 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
     sweep_once(folder);
     let mut file = loop {
         let permissions = Permissions::from_mode(0o666);
-        let file = tempfile::Builder::new().prefix(UNFINISHED).permissions(permissions).tempfile_in(folder)?;
+        let file =
+            tempfile::Builder::new().prefix(&own_prefix(UNFINISHED)).permissions(permissions).tempfile_in(folder)?;
         if claim(file.as_file())? {
             break file;
         }
@@ -57,27 +60,6 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
     file.as_file().sync_all()?;
     file.persist(&path)?;
     sync_folder(folder)
-}
-
-/// Marks a new file or folder as in use, for as long as it is open. False if a sweep got there first.
-pub fn claim(new: &File) -> Result<bool> {
-    // Where locks do not work, sweeps remove nothing.
-    let _ = new.lock();
-    Ok(new.metadata()?.nlink() > 0)
-}
-
-/// Removes what killed processes left in `folder`: entries named `prefix…` that nobody claims.
-pub fn sweep(folder: &Path, prefix: &str) {
-    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
-        if entry.file_name().as_encoded_bytes().starts_with(prefix.as_bytes())
-            && let Ok(kind) = entry.file_type()
-            && (kind.is_file() || kind.is_dir())
-            && let Ok(left) = File::open(entry.path())
-            && left.try_lock().is_ok()
-        {
-            let _ = if kind.is_dir() { fs::remove_dir_all(entry.path()) } else { fs::remove_file(entry.path()) };
-        }
-    }
 }
 
 /// Removes unfinished files from `folder` and all below it.

@@ -2,6 +2,9 @@
 
 use anyhow::anyhow;
 use object_store::Error;
+use object_store::client::{HttpError, HttpErrorKind};
+
+use crate::base::secrets::without_credentials;
 
 pub fn failure(error: Error) -> anyhow::Error {
     anyhow!(explain(&error))
@@ -22,5 +25,21 @@ pub fn explain(error: &Error) -> String {
     if text.contains("403 Forbidden") || text.contains("401 Unauthorized") || text.contains("/latest/api/token") {
         text = format!("{}. Check the credentials in this process's environment", text.trim_end_matches(['.', ' ']));
     }
-    text
+    if let Error::Generic { store, .. } = error
+        && is_timeout(error)
+    {
+        let prefix = match *store {
+            "S3" => "AWS",
+            "GCS" => "GOOGLE",
+            _ => "AZURE",
+        };
+        text += &format!(". The request timed out; allow it more time, as with {prefix}_TIMEOUT=120s");
+    }
+    let variables = std::env::vars_os();
+    without_credentials(&text, variables.filter_map(|(name, it)| name.into_string().ok().zip(it.into_string().ok())))
+}
+
+fn is_timeout(error: &Error) -> bool {
+    let mut causes = std::iter::successors(Some(error as &dyn std::error::Error), |&cause| cause.source());
+    causes.any(|cause| cause.downcast_ref::<HttpError>().is_some_and(|it| it.kind() == HttpErrorKind::Timeout))
 }

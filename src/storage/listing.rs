@@ -5,9 +5,9 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail};
-use futures::TryStreamExt;
+use futures::{StreamExt, TryStreamExt};
 use globset::{GlobBuilder, GlobMatcher};
-use object_store::ObjectMeta;
+use object_store::{Error, ObjectMeta};
 
 use super::disk::if_present;
 use super::disk_store::{object_meta, to_text};
@@ -65,6 +65,12 @@ impl Pattern {
         let mut folders = name.match_indices('/').map(|(end, _)| &name[..end]);
         self.whole.as_ref().is_none_or(|whole| whole.is_match(name) || folders.any(|folder| whole.is_match(folder)))
     }
+}
+
+/// Tells whether a listing of `glob` would hold the file of some name. Both start from the same folder.
+pub fn glob_selector(glob: &str) -> Result<impl Fn(&str) -> bool + use<>> {
+    let pattern = Pattern::new(glob)?;
+    Ok(move |name: &str| pattern.selects(name))
 }
 
 pub fn on_disk(path: &Path) -> Result<Vec<Listed>> {
@@ -137,8 +143,11 @@ pub async fn in_store(object: &Object) -> Result<Vec<Listed>> {
         Listed { name, location, meta }
     };
     let mut files = Vec::new();
-    let mut pages = root.store.list(Some(&root.key));
-    while let Some(meta) = pages.try_next().await.map_err(failure)? {
+    let objects = match root.store.list(Some(&root.key)).try_collect().await {
+        Err(Error::InvalidPath { .. }) => folder_by_folder(&root, &pattern).await?,
+        objects => objects.map_err(failure)?,
+    };
+    for meta in objects {
         let name = meta.location.as_ref().get(root.key.as_ref().len()..).unwrap_or_default().trim_start_matches('/');
         if !is_folder_marker(&meta) && !name.is_empty() && !name.split('/').any(is_hidden) && pattern.selects(name) {
             files.push(listed(name.to_owned(), meta));
@@ -151,6 +160,31 @@ pub async fn in_store(object: &Object) -> Result<Vec<Listed>> {
         files.push(listed(name.to_owned(), meta));
     }
     Ok(files)
+}
+
+/// One key with `//` or `/./` in it fails a whole listing. This slower way never sees those in skipped folders.
+async fn folder_by_folder(root: &Object, pattern: &Pattern) -> Result<Vec<ObjectMeta>> {
+    let (mut objects, mut folders, mut depth) = (Vec::new(), vec![root.key.clone()], 0);
+    while !folders.is_empty() {
+        let list = |folder| {
+            let store = root.store.clone();
+            async move { store.list_with_delimiter(Some(&folder)).await }
+        };
+        let mut listings = futures::stream::iter(std::mem::take(&mut folders)).map(list).buffer_unordered(16);
+        while let Some(listing) = listings.next().await {
+            let listing = match listing {
+                Err(Error::InvalidPath { source }) => {
+                    bail!("{source}. Such a key cannot be read; rename it, or move it below a folder such as `_old`")
+                }
+                listing => listing.map_err(failure)?,
+            };
+            objects.extend(listing.objects);
+            let below = listing.common_prefixes.into_iter();
+            folders.extend(below.filter(|it| it.filename().is_some_and(|name| pattern.may_lead_to_files(depth, name))));
+        }
+        depth += 1;
+    }
+    Ok(objects)
 }
 
 /// Consoles and Hadoop stand in for folders with empty objects.

@@ -3,6 +3,8 @@
 mod disk;
 mod disk_store;
 mod failure;
+mod leftovers;
+mod lenient;
 mod listing;
 mod lock;
 mod remote;
@@ -18,7 +20,8 @@ use datafusion::execution::object_store::ObjectStoreUrl;
 use object_store::ObjectStore;
 
 pub use self::failure::explain;
-pub use self::listing::Listed;
+pub use self::lenient::is_same_tag;
+pub use self::listing::{Listed, glob_selector};
 pub use self::lock::Lock;
 use self::remote::Object;
 pub use self::scratch::Scratch;

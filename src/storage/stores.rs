@@ -8,11 +8,12 @@ use std::sync::{Arc, Mutex, PoisonError};
 use datafusion::execution::object_store::ObjectStoreRegistry;
 use object_store::ObjectStore;
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
-use object_store::azure::MicrosoftAzureBuilder;
+use object_store::azure::{AzureConfigKey, MicrosoftAzureBuilder};
 use object_store::gcp::GoogleCloudStorageBuilder;
 use url::{Position, Url};
 
 use super::disk_store::DiskStore;
+use super::lenient::Lenient;
 
 static OPENED: Mutex<BTreeMap<String, Arc<dyn ObjectStore>>> = Mutex::new(BTreeMap::new());
 
@@ -37,10 +38,10 @@ pub fn open(url: &Url) -> Result<Arc<dyn ObjectStore>, String> {
         return Ok(store.clone());
     }
     let store = match url.scheme() {
-        "file" => shared(Ok(DiskStore::default())),
+        "file" => Ok(Arc::new(DiskStore::default()) as _),
         "s3" | "s3a" => shared(s3().with_url(bucket).build()),
         "gs" => shared(GoogleCloudStorageBuilder::from_env().with_url(bucket).build()),
-        "az" | "abfs" | "abfss" => shared(MicrosoftAzureBuilder::from_env().with_url(bucket).build()),
+        "az" | "abfs" | "abfss" => shared(azure().with_url(bucket).build()),
         "hdfs" | "webhdfs" => Err("HDFS is reached through a mount or an S3 gateway; see docs/object-stores.md".into()),
         _ => Err("the known kinds of URL are s3://, s3a://, gs://, az://, abfs://, abfss:// and file://".into()),
     };
@@ -50,7 +51,7 @@ pub fn open(url: &Url) -> Result<Arc<dyn ObjectStore>, String> {
 }
 
 fn shared(built: object_store::Result<impl ObjectStore>) -> Result<Arc<dyn ObjectStore>, String> {
-    Ok(Arc::new(built.map_err(|error| super::explain(&error))?))
+    Ok(Arc::new(Lenient::new(built.map_err(|error| super::explain(&error))?)))
 }
 
 /// An endpoint written with `http://` needs no second setting to allow it.
@@ -59,6 +60,16 @@ fn s3() -> AmazonS3Builder {
     let endpoints = [AmazonS3ConfigKey::S3Endpoint, AmazonS3ConfigKey::Endpoint];
     match endpoints.iter().find_map(|key| builder.get_config_value(key)) {
         Some(url) if url.starts_with("http://") && std::env::var_os("AWS_ALLOW_HTTP").is_none() => {
+            builder.with_allow_http(true)
+        }
+        _ => builder,
+    }
+}
+
+fn azure() -> MicrosoftAzureBuilder {
+    let builder = MicrosoftAzureBuilder::from_env();
+    match builder.get_config_value(&AzureConfigKey::Endpoint) {
+        Some(url) if url.starts_with("http://") && std::env::var_os("AZURE_ALLOW_HTTP").is_none() => {
             builder.with_allow_http(true)
         }
         _ => builder,

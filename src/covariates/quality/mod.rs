@@ -2,6 +2,9 @@
 
 mod coverage;
 mod files;
+mod records;
+mod rounding;
+mod stops;
 mod text;
 mod towers;
 
@@ -15,6 +18,7 @@ use serde::Serialize;
 use super::rollups::{RolledSource, RowAccount, Window};
 use super::state::Manifest;
 use crate::config::lake::{self, Share};
+use crate::config::subscribers::Subscribers;
 use crate::geography::Towers;
 
 #[derive(Serialize)]
@@ -54,6 +58,8 @@ struct SourceQuality {
     table: &'static str,
     #[serde(flatten)]
     account: RowAccount,
+    /// Whether its counts of rows used and of events are rounded.
+    rounded: bool,
     /// Known only to `check`.
     repeated_rows: Option<u64>,
     #[serde(flatten)]
@@ -111,15 +117,19 @@ pub fn assess(
         files::judge_files(record, rolled, &mut findings);
         files::judge_repeats(limits, record, rolled, &account, repeated_rows, &mut findings);
         files::judge_rows(limits, record, &account, &mut findings);
+        records::judge_columns(record, rolled, &mut findings);
+        records::judge_samples(record, rolled, &mut findings);
         sources.push(SourceQuality {
             name: key.clone(),
             table: rolled.source.table.name(),
             account,
+            rounded: false,
             repeated_rows,
             coverage: coverage::judge(limits, calendar, rolled, &mut findings),
             ends: towers::judge_ends(limits, rolled, &mut activity, &mut findings),
         });
     }
+    stops::judge(all, &mut list);
     activity.judge(limits, towers, &mut Findings { list: &mut list, source: None });
     list.sort_by_key(|finding| finding.severity);
     Quality { findings: list, sources }
@@ -128,6 +138,12 @@ pub fn assess(
 impl Quality {
     pub fn count(&self, severity: Severity) -> usize {
         self.findings.iter().filter(|finding| finding.severity == severity).count()
+    }
+
+    /// Drops the findings that the bounds on subscribers have dealt with.
+    pub fn given(mut self, subscribers: &Subscribers) -> Self {
+        self.findings.retain(|finding| finding.code != records::MACHINES || subscribers.max_events_per_day.is_none());
+        self
     }
 
     /// Adds what was logged about the configuration and the small tables.

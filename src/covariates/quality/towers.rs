@@ -18,7 +18,7 @@ use crate::lake::{DayRange, Table};
 #[derive(Default, Serialize)]
 pub(super) struct Ends {
     unknown_towers: u64,
-    unknown_tower_events: f64,
+    pub unknown_tower_events: f64,
     pub unknown_tower_share: f64,
     pub null_tower_share: f64,
 }

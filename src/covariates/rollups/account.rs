@@ -15,7 +15,7 @@ const OUTSIDE_WINDOW: &str = "outside_window";
 /// Reasons that the user asked for; the others are faults in the data.
 const CHOSEN: [&str; 4] = [OUTSIDE_WINDOW, "filtered", "repeated_file", REPEATED_ROW];
 
-#[derive(Default, Serialize)]
+#[derive(Clone, Default, Serialize)]
 pub struct RowAccount {
     pub files: u64,
     pub rows: u64,

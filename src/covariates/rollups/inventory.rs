@@ -70,7 +70,22 @@ pub(super) async fn take(engine: &Engine, manifest: &mut Manifest, rolled: &mut 
             }
         }
     }
-    digest_lookalikes(manifest.sources.entry(source.key.clone()).or_default(), source).await
+    let record = manifest.sources.entry(source.key.clone()).or_default();
+    note_columns(record, source).await?;
+    digest_lookalikes(record, source).await
+}
+
+/// For the new files, whose footers are at hand, and once for those that an earlier version recorded.
+async fn note_columns(record: &mut SourceRecord, source: &mut Source) -> Result<()> {
+    let is_due = |file: &FileRecord| file.columns.is_none() && file.corrupt.is_none() && file.rows.total() > 0;
+    let due = record.files.iter().filter(|(_, file)| !file.removed && is_due(file));
+    let names = due.map(|(name, _)| name.clone()).collect_vec();
+    source.read_footers(&names).await?;
+    for name in names {
+        let columns = source.file_columns(&name).unwrap_or_default();
+        record.files.entry(name).or_default().columns = Some(columns);
+    }
+    Ok(())
 }
 
 fn file_record<'a>(manifest: &'a mut Manifest, source: &Source, name: &str) -> &'a mut FileRecord {
@@ -78,11 +93,13 @@ fn file_record<'a>(manifest: &'a mut Manifest, source: &Source, name: &str) -> &
 }
 
 fn forget_outdated(record: &mut SourceRecord, source: &Source) -> Result<()> {
-    let SourceRecord { files, months, reading_settings } = record;
+    let SourceRecord { files, months, reading_settings, .. } = record;
     files.retain(|name, file| {
         if source.files.contains_key(name) {
             file.removed = false;
-            return file.version == source.version(name) && (file.corrupt.is_none() || source.settings.skip_corrupt);
+            // Version 0.1.0 also took a store's passing errors for damage.
+            let stays_skipped = |cause: &String| source.settings.skip_corrupt && !cause.contains("Error performing");
+            return file.version == source.version(name) && file.corrupt.as_ref().is_none_or(stays_skipped);
         }
         file.removed = source.settings.keep_removed
             && (file.removed || months.values().any(|month| month.files.contains_key(name)));

@@ -3,6 +3,7 @@
 mod account;
 mod fold;
 mod inventory;
+mod sampling;
 mod sited;
 mod window;
 
@@ -57,7 +58,11 @@ pub async fn bring_up_to_date(
     let window = 'settle: loop {
         let window = rule.window(all.iter().map(|one| &state.manifest.sources[&one.source.key]));
         for rolled in &mut all {
-            if let Err(failure) = fold::bring_up_to_date(pass, state, rolled, window).await {
+            let work = async {
+                fold::bring_up_to_date(pass, state, rolled, window).await?;
+                sampling::bring_up_to_date(pass.engine, &mut state.manifest, rolled).await
+            };
+            if let Err(failure) = work.await {
                 inventory::skip_or_fail(&mut state.manifest, &rolled.source, failure)?;
                 continue 'settle;
             }

@@ -7,7 +7,7 @@ use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 
 use crate::base::digest;
-use crate::lake::{DayRange, KnownDays, RowsByDay, Source};
+use crate::lake::{DayRange, FileColumns, KnownDays, Oddities, RowsByDay, Source};
 use crate::storage::Location;
 
 pub(super) const FILE: &str = "manifest.json";
@@ -29,6 +29,17 @@ pub struct SourceRecord {
     pub reading_settings: String,
     pub files: BTreeMap<String, FileRecord>,
     pub months: BTreeMap<NaiveDate, Month>,
+    /// By month, for events.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub samples: BTreeMap<NaiveDate, Sampled>,
+}
+
+/// What a sample of a month's rows showed.
+#[derive(Deserialize, Serialize)]
+pub struct Sampled {
+    /// A digest of the files behind it.
+    pub inputs: String,
+    pub found: Oddities,
 }
 
 #[derive(Default, Deserialize, Serialize)]
@@ -36,6 +47,9 @@ pub struct FileRecord {
     pub version: String,
     pub rows: RowsByDay,
     pub footer_digest: String,
+    /// `None` until its footer has been read for them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub columns: Option<FileColumns>,
     /// Taken only when another file has the same footer.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub content_digest: Option<String>,
@@ -151,6 +165,7 @@ impl Manifest {
         for (key, source) in &mut self.sources {
             source.months.retain(|_, month| month.files.keys().any(|name| irreplaceable(key, name)));
             source.files.retain(|name, _| irreplaceable(key, name));
+            source.samples.retain(|month, _| source.months.contains_key(month));
             let table = key.split(' ').next().unwrap_or_default();
             kept_months.extend(source.months.keys().map(|month| (table, *month)));
         }

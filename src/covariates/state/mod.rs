@@ -12,8 +12,9 @@ use anyhow::{Result, bail};
 use bytes::Bytes;
 use chrono::NaiveDate;
 
-pub use self::manifest::{FileRecord, Folded, Manifest, Month, Part, Portion, SourceRecord, Summary};
+pub use self::manifest::{FileRecord, Folded, Manifest, Month, Part, Portion, Sampled, SourceRecord, Summary};
 use crate::base::digest;
+use crate::base::warnings::warning;
 use crate::storage::{Location, Lock};
 
 const PARTS: &str = "rollups";
@@ -55,6 +56,9 @@ impl State {
         let file = self.folder.join(manifest::FILE);
         self.saved = file.read().await?;
         self.manifest = Manifest::parse(&file, self.saved.as_deref())?;
+        if self.saved.is_none() && self.lock.is_some() {
+            self.set_aside("missing").await?;
+        }
         Ok(())
     }
 
@@ -62,8 +66,32 @@ impl State {
     pub async fn load_irreplaceable(&mut self, irreplaceable: impl Fn(&str, &str) -> bool) -> Result<()> {
         match self.load().await {
             Err(error) if self.saved.is_none() || error.is::<manifest::TooNew>() => return Err(error),
-            _ => self.manifest.forget_rebuildable(irreplaceable),
+            Err(_) => self.set_aside("damaged").await?,
+            Ok(()) => self.manifest.forget_rebuildable(irreplaceable),
         }
+        Ok(())
+    }
+
+    /// Without the manifest nothing says which rollups are the only copy of a month, so all are copied out of harm's way.
+    async fn set_aside(&self, fault: &str) -> Result<()> {
+        let parts = self.folder.join(PARTS).list().await?;
+        if parts.is_empty() {
+            return Ok(());
+        }
+        let names: String = parts.iter().map(|part| part.name.as_str()).collect();
+        let aside = self.folder.join(&format!("set-aside-{}", &digest(names)[..8]));
+        for part in parts {
+            aside.join(PARTS).join(&part.name).write(part.location.read().await?.unwrap_or_default()).await?;
+        }
+        if let Some(bytes) = &self.saved {
+            aside.join(manifest::FILE).write(bytes.clone()).await?;
+        }
+        warning!(
+            "{} is {fault}, so the state is built anew from the lake. Months that retention has removed from the lake \
+             no longer count. The old rollups are kept in {aside}; to use them again, restore the manifest and move \
+             them back",
+            self.folder.join(manifest::FILE)
+        );
         Ok(())
     }
 

@@ -18,6 +18,7 @@ enum Verdict {
     Sound,
     Missing,
     Zero,
+    Placeholder,
     Swapped,
     NotDegrees,
 }
@@ -46,6 +47,7 @@ pub fn read(table: &Table, ids: &[String], areas: Option<&Areas>) -> Result<Vec<
     let faults = [
         (named(Verdict::Missing), "without coordinates"),
         (named(Verdict::Zero), "at 0, 0"),
+        (named(Verdict::Placeholder), "at a placeholder such as -1, -1"),
         (swapped, "with longitude and latitude swapped"),
         (not_degrees, "whose coordinates are not degrees"),
     ];
@@ -59,6 +61,9 @@ fn judge(position: Option<Coord>, middle: Option<Coord>, areas: Option<&Areas>) 
     let Some(position) = position else { return Verdict::Missing };
     if position == Coord::zero() {
         return Verdict::Zero;
+    }
+    if is_placeholder(position, middle) && areas.is_none_or(|areas| areas.locate(position.x, position.y).is_none()) {
+        return Verdict::Placeholder;
     }
     let swap = coord! { x: position.y, y: position.x };
     let km = |it: Coord| middle.map_or(0.0, |middle| great_circle_km(it, middle));
@@ -76,6 +81,14 @@ fn judge(position: Option<Coord>, middle: Option<Coord>, areas: Option<&Areas>) 
     } else {
         Verdict::NotDegrees
     }
+}
+
+/// Such as `-1, -1`, which is at sea, or `9, 9` and `0, 90` far from the other towers.
+fn is_placeholder(position: Coord, middle: Option<Coord>) -> bool {
+    let Coord { x, y } = position;
+    let is_made_up = x.fract() == 0.0 && y.fract() == 0.0 && (x.abs() == y.abs() || x * y == 0.0 || y.abs() == 90.0);
+    let is_far = middle.is_some_and(|middle| great_circle_km(position, middle) > ASTRAY_KM);
+    (x, y) == (-1.0, -1.0) || (is_made_up && is_degrees(position) && is_far)
 }
 
 fn is_degrees(position: Coord) -> bool {

@@ -46,6 +46,12 @@ pub struct Output {
     pub value: Arc<dyn PhysicalExpr>,
 }
 
+impl Output {
+    pub fn is_degrees(&self) -> bool {
+        self.name.ends_with("_lon") || self.name.ends_with("_lat")
+    }
+}
+
 impl Head {
     /// `None` for a dump with nothing in it.
     pub fn find(text: &str, settings: &Ingest) -> Result<Option<Self>> {

@@ -3,7 +3,9 @@
 //! A dump is converted whole into a private spool (`convert`) before the lake changes (`record`).
 
 mod cleaner;
+mod conventions;
 mod convert;
+mod ending;
 mod feed;
 mod hours;
 mod layout;
@@ -19,6 +21,10 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::{Context, Result};
+use cellstat_udfs::cleaning::identifiers;
+use datafusion::arrow::array::{ArrayRef, AsArray, StringArray};
+use datafusion::arrow::compute::cast;
+use datafusion::arrow::datatypes::DataType;
 use futures::{StreamExt, TryStreamExt};
 use indicatif::ProgressBar;
 use itertools::Itertools;
@@ -44,6 +50,14 @@ const MAX_DUMPS_AT_ONCE: usize = 4;
 
 /// The name of a fault, as the record and the rejected lines give it.
 pub type Reason = &'static str;
+
+/// A dump's column, or the result of an expression.
+fn texts(values: &ArrayRef) -> Result<StringArray> {
+    match values.as_string_opt() {
+        Some(texts) => Ok(texts.clone()),
+        None => Ok(cast(&identifiers(values)?, &DataType::Utf8)?.as_string().clone()),
+    }
+}
 
 /// What each lake gained, and the dumps that could not be converted.
 #[derive(Default)]
@@ -129,7 +143,9 @@ async fn keep_rejects(converted: Result<Converted>) -> Result<Converted> {
     if counts.lines() == 0 {
         warning!("{} has no lines of data", dump.name);
     } else if counts.rejected() > 0 {
-        let reasons = counts.rejected.iter().map(|(reason, lines)| format!("{} {reason}", grouped(*lines))).join(", ");
+        let reasons =
+            counts.rejected.iter().map(|(reason, lines)| format!("{} {reason}{}", grouped(*lines), remedy(reason)));
+        let reasons = { reasons }.join(", ");
         let (name, rejected, all) = (&dump.name, grouped(counts.rejected()), grouped(counts.lines()));
         let finding = format!("{name}: {rejected} of {all} lines rejected ({reasons}); see {folder}");
         anyhow::ensure!(
@@ -139,6 +155,15 @@ async fn keep_rejects(converted: Result<Converted>) -> Result<Converted> {
         warning!("{finding}");
     }
     Ok(converted)
+}
+
+fn remedy(reason: &str) -> &'static str {
+    match reason {
+        "unknown_kind" => ": list the codes in `kinds`",
+        "unknown_direction" => ": list the codes in `directions`",
+        "unreadable_time" | "implausible_time" => ": check `time_format`",
+        _ => "",
+    }
 }
 
 #[derive(Default)]

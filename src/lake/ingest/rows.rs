@@ -4,11 +4,14 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use anyhow::Result;
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, RecordBatch, StringBuilder};
+use datafusion::arrow::array::{
+    Array, ArrayRef, AsArray, BooleanArray, RecordBatch, RecordBatchOptions, StringBuilder,
+};
 use datafusion::arrow::compute::{concat_batches, filter_record_batch};
 
 use super::Reason;
 use super::cleaner;
+use super::conventions::Conventions;
 use super::feed::Feed;
 use super::layout::Layout;
 use super::stream::lines;
@@ -23,9 +26,19 @@ pub struct Parsed {
     pub lines: usize,
 }
 
-/// Parses all but the first `skip` lines of `text`.
-pub fn parse(text: &str, skip: usize, layout: &Layout, feed: &Feed) -> Result<Parsed> {
-    let mut parsed = Parsed::default();
+/// How the lines of one dump are read.
+#[derive(Clone, Copy)]
+pub struct Reading<'a> {
+    pub layout: &'a Layout,
+    pub feed: &'a Feed,
+    pub conventions: Conventions,
+}
+
+/// Each row's position among the piece's lines, and its text.
+type Sources<'a> = Vec<(usize, &'a str)>;
+
+/// The needed fields of the lines that have the right number of them.
+fn fields<'a>(text: &'a str, skip: usize, layout: &Layout, parsed: &mut Parsed) -> Result<(RecordBatch, Sources<'a>)> {
     let mut columns: Vec<_> = layout.used.iter().map(|_| StringBuilder::new()).collect();
     let (mut fields, mut sources) = (Vec::new(), Vec::new());
     for (position, line) in lines(text).enumerate() {
@@ -44,9 +57,23 @@ pub fn parse(text: &str, skip: usize, layout: &Layout, feed: &Feed) -> Result<Pa
             }
         }
     }
+    let columns = columns.iter_mut().map(|column| Arc::new(column.finish()) as ArrayRef).collect();
+    let rows = RecordBatchOptions::new().with_row_count(Some(sources.len()));
+    Ok((RecordBatch::try_new_with_options(layout.schema.clone(), columns, &rows)?, sources))
+}
+
+/// The values of each output as they are written. `None` if an expression fails on one of the lines.
+pub fn values(text: &str, skip: usize, layout: &Layout) -> Option<Vec<ArrayRef>> {
+    let (raw, _) = fields(text, skip, layout, &mut Parsed::default()).ok()?;
+    evaluate(&raw, layout).ok().map(|(_, values)| values)
+}
+
+/// Parses all but the first `skip` lines of `text`.
+pub fn parse(text: &str, skip: usize, reading: Reading<'_>) -> Result<Parsed> {
+    let mut parsed = Parsed::default();
+    let (raw, sources) = fields(text, skip, reading.layout, &mut parsed)?;
     if !sources.is_empty() {
-        let columns = columns.iter_mut().map(|column| Arc::new(column.finish()) as ArrayRef).collect();
-        parsed.add(&RecordBatch::try_new(layout.schema.clone(), columns)?, &sources, layout, feed)?;
+        parsed.add(&raw, &sources, reading)?;
     }
     if let [first, _, ..] = &parsed.batches[..] {
         parsed.batches = vec![concat_batches(first.schema_ref(), &parsed.batches)?];
@@ -77,7 +104,8 @@ fn split<'a>(line: &'a str, layout: &Layout, fields: &mut Vec<Cow<'a, str>>) -> 
 }
 
 impl Parsed {
-    fn add(&mut self, raw: &RecordBatch, sources: &[(usize, &str)], layout: &Layout, feed: &Feed) -> Result<()> {
+    fn add(&mut self, raw: &RecordBatch, sources: &[(usize, &str)], reading: Reading<'_>) -> Result<()> {
+        let Reading { layout, feed, conventions } = reading;
         // An error of the user's SQL quotes the value, so it is not shown; halving finds the lines that cause it.
         let Ok((kept, values)) = evaluate(raw, layout) else {
             if let [(position, line)] = *sources {
@@ -85,10 +113,10 @@ impl Parsed {
                 return Ok(());
             }
             let (first, second) = sources.split_at(sources.len() / 2);
-            self.add(&raw.slice(0, first.len()), first, layout, feed)?;
-            return self.add(&raw.slice(first.len(), second.len()), second, layout, feed);
+            self.add(&raw.slice(0, first.len()), first, reading)?;
+            return self.add(&raw.slice(first.len(), second.len()), second, reading);
         };
-        let (batch, faults) = cleaner::clean(&layout.outputs, &values, feed)?;
+        let (batch, faults) = cleaner::clean(layout, &values, feed, conventions)?;
         for (&row, reason) in kept.iter().zip(&faults) {
             self.rejected.extend(reason.map(|reason| (sources[row].0, reason, sources[row].1.to_owned())));
         }

@@ -39,7 +39,7 @@ impl Pieces {
             }
         };
         let mut plain = BufReader::new(decompressing(BufReader::with_capacity(1 << 18, bar.wrap_read(stored)))?);
-        let encoding = marked_encoding(plain.fill_buf().context(DAMAGED)?).or(encoding.map(|stated| stated.0));
+        let encoding = marked_encoding(plain.fill_buf().map_err(blame)?).or(encoding.map(|stated| stated.0));
         let text: Box<dyn Read + Send> = match encoding.filter(|&encoding| encoding != encoding_rs::UTF_8) {
             Some(other) => Box::new(DecodeReaderBytesBuilder::new().encoding(Some(other)).build(plain)),
             None => Box::new(plain),
@@ -51,7 +51,7 @@ impl Pieces {
     pub fn read(&mut self) -> Result<Vec<u8>> {
         let mut piece = std::mem::take(&mut self.rest);
         piece.reserve_exact(PIECE_BYTES);
-        if self.text.by_ref().take(PIECE_BYTES as u64).read_to_end(&mut piece).context(DAMAGED)? == PIECE_BYTES {
+        if self.text.by_ref().take(PIECE_BYTES as u64).read_to_end(&mut piece).map_err(blame)? == PIECE_BYTES {
             let end = memchr::memrchr(b'\n', &piece).or_else(|| memchr::memrchr(b'\r', &piece));
             self.rest = piece.split_off(end.context("a line is longer than 1 MiB; this is no delimited text")? + 1);
         }
@@ -69,6 +69,23 @@ pub fn lines(mut text: &str) -> impl Iterator<Item = &str> {
     })
 }
 
+/// A failure of the store, which says nothing about the file.
+#[derive(Debug)]
+struct Unreachable(String);
+
+impl std::fmt::Display for Unreachable {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "its download failed: {}", self.0)
+    }
+}
+
+impl std::error::Error for Unreachable {}
+
+fn blame(error: std::io::Error) -> anyhow::Error {
+    let is_of_store = error.raw_os_error().is_some() || error.get_ref().is_some_and(|cause| cause.is::<Unreachable>());
+    if is_of_store { error.into() } else { anyhow::Error::from(error).context(DAMAGED) }
+}
+
 struct Download {
     runtime: Handle,
     parts: BoxStream<'static, object_store::Result<Bytes>>,
@@ -79,7 +96,7 @@ impl Read for Download {
     fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
         while self.part.is_empty() {
             let Some(part) = self.runtime.block_on(self.parts.next()) else { return Ok(0) };
-            self.part = part.map_err(|error| std::io::Error::other(crate::storage::explain(&error)))?;
+            self.part = part.map_err(|error| std::io::Error::other(Unreachable(crate::storage::explain(&error))))?;
         }
         let length = buffer.len().min(self.part.len());
         self.part.copy_to_slice(&mut buffer[..length]);

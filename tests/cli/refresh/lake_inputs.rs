@@ -92,6 +92,16 @@ fn every_form_of_time_reads_the_same() {
 }
 
 #[test]
+fn an_int96_column_beside_the_time_does_not_shift_it() {
+    let project = project("");
+    write_int96(&project, "voice/date=2013-01-15/hour=10/a.parquet");
+    let settings =
+        format!("timezone = 'Asia/Tokyo'\n{VOICE}columns = {{ time = {{ sql = \"date || ' ' || hour\" }} }}");
+    configure(&project, &settings);
+    assert_all_like_one(&project, 1);
+}
+
+#[test]
 fn day_and_month_in_doubt_ask_for_a_format() {
     let project = project(VOICE);
     write_as(&project, "voice/a.parquet", &one(), vec![("time", text("02/01/2013 10:00"))]);

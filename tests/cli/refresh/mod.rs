@@ -3,9 +3,11 @@
 mod check;
 mod covariates;
 mod crashes;
+mod damage;
 mod errors;
 pub mod fixture;
 mod incremental;
 mod lake_inputs;
+mod records;
 mod reference;
 mod stored;

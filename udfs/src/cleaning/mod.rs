@@ -1,6 +1,7 @@
-//! Times, identifiers and codes in the forms that operators have.
+//! Times, durations, identifiers and codes in the forms that operators have.
 
 mod code;
+mod duration;
 mod id_index;
 mod identifier;
 mod local_time;
@@ -17,6 +18,7 @@ use datafusion::common::{Result, ScalarValue, exec_err, plan_err};
 use datafusion::logical_expr::{ColumnarValue, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility};
 
 pub use self::code::Codes;
+pub use self::duration::clock_seconds;
 pub use self::id_index::IdIndex;
 pub use self::identifier::{clean_identifier, identifiers, is_missing};
 pub use self::local_time::local_times;
@@ -25,7 +27,10 @@ pub use self::time_reader::{TimeReader, parse_local_time};
 
 pub(crate) fn functions() -> Vec<ScalarUDF> {
     let function = |(job, arguments)| Cleaner { job, signature: Signature::any(arguments, Volatility::Immutable) };
-    [(Job::LocalTime, 3), (Job::Identifier, 1), (Job::Code, 2)].map(function).map(ScalarUDF::from).into()
+    [(Job::LocalTime, 3), (Job::Identifier, 1), (Job::Code, 2), (Job::Seconds, 1)]
+        .map(function)
+        .map(ScalarUDF::from)
+        .into()
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -33,6 +38,7 @@ enum Job {
     LocalTime,
     Identifier,
     Code,
+    Seconds,
 }
 
 /// A function of one column, whose further arguments are settings in text literals.
@@ -48,6 +54,7 @@ impl ScalarUDFImpl for Cleaner {
             Job::LocalTime => "cellstat_local_time",
             Job::Identifier => "cellstat_identifier",
             Job::Code => "cellstat_code",
+            Job::Seconds => "cellstat_seconds",
         }
     }
 
@@ -59,6 +66,7 @@ impl ScalarUDFImpl for Cleaner {
         match (&self.job, arguments.first()) {
             (_, Some(nested)) if nested.is_nested() => plan_err!("{} cannot read values of type {nested}", self.name()),
             (Job::LocalTime, _) => Ok(DataType::Timestamp(TimeUnit::Microsecond, None)),
+            (Job::Seconds, _) => Ok(DataType::Float64),
             _ => Ok(DataType::Utf8View),
         }
     }
@@ -71,6 +79,7 @@ impl ScalarUDFImpl for Cleaner {
         let values = call.args[0].to_array(1)?;
         let cleaned: ArrayRef = match self.job {
             Job::Identifier => Arc::new(identifiers(&values)?),
+            Job::Seconds => Arc::new(duration::seconds(&values)?),
             Job::Code => Codes::parse(setting(1)?).or_else(|fault| exec_err!("{fault}"))?.names_of(&values)?,
             Job::LocalTime => {
                 let zone = setting(1)?;

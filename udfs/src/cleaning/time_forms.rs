@@ -64,12 +64,12 @@ pub(super) fn decimal(text: &str) -> Option<(i64, i64)> {
     cursor.0.is_empty().then_some((sign * whole, sign * millionths))
 }
 
-pub(super) fn from_text(text: &str) -> Option<Reading> {
+pub(super) fn from_text(text: &str, day_first: Option<bool>) -> Option<Reading> {
     if let Some((whole, millionths)) = decimal(text) {
         return from_number(whole, millionths);
     }
     let mut cursor = Cursor(text.as_bytes());
-    match cursor.day()? {
+    match cursor.day(day_first)? {
         Some(day) => cursor.time_after(day),
         None => Some(Reading::DayOrMonthFirst),
     }
@@ -94,7 +94,7 @@ struct Cursor<'a>(&'a [u8]);
 
 impl Cursor<'_> {
     /// `Some(None)` where day and month cannot be told apart.
-    fn day(&mut self) -> Option<Option<NaiveDate>> {
+    fn day(&mut self, day_first: Option<bool>) -> Option<Option<NaiveDate>> {
         if let Some(month) = self.month_name() {
             let (day, _) = self.after(b" -").digits(2)?;
             return date(self.after(b", -").year()?, month, day).map(Some);
@@ -114,11 +114,12 @@ impl Cursor<'_> {
                 let (second, _) = self.digits(2)?;
                 let start = self.0.len();
                 let year = self.skip(&[separator]).then(|| self.year())??;
-                // Only day-first countries write dots.
-                if separator != b'.' || start - self.0.len() != 5 {
-                    return date(year, second, first).or(date(year, first, second)).map(|_| None);
+                // Only day-first countries write dots. A year of two digits may also stand first.
+                match (separator == b'.').then_some(true).or(day_first).filter(|_| start - self.0.len() == 5) {
+                    Some(true) => date(year, second, first),
+                    Some(false) => date(year, first, second),
+                    None => return date(year, second, first).or(date(year, first, second)).map(|_| None),
                 }
-                date(year, second, first)
             }
             _ => None,
         }

@@ -33,6 +33,7 @@ enum Format {
 pub struct TimeReader {
     zone: Tz,
     format: Format,
+    day_first: Option<bool>,
     /// By UTC day: the day, and its offset unless the clocks change in it.
     offsets: Vec<(i64, Option<i32>)>,
 }
@@ -50,13 +51,19 @@ impl TimeReader {
                 )
             })?),
         };
-        Ok(Self { zone, format, offsets: Vec::new() })
+        Ok(Self { zone, format, day_first: None, offsets: Vec::new() })
+    }
+
+    /// Says what `01/02/2013` means, where no format does.
+    #[must_use]
+    pub fn with_day_first(self, day_first: bool) -> Self {
+        Self { day_first: Some(day_first), ..self }
     }
 
     pub fn text(&mut self, text: &str) -> Result<Option<i64>, String> {
         let text = text.trim();
         let reading = match &self.format {
-            Format::Detect => time_forms::from_text(text),
+            Format::Detect => time_forms::from_text(text, self.day_first),
             Format::Pattern(pattern) => by_pattern(text, pattern),
             Format::Epoch { .. } => {
                 return Ok(time_forms::decimal(text).and_then(|(whole, millionths)| self.number(whole, millionths)));
