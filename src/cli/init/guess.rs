@@ -1,35 +1,65 @@
 //! What operators call our columns.
 
-use crate::config::records::Kind;
+use itertools::Itertools;
+
 use crate::tables::names::loose;
 
 /// In order of trust, without case or punctuation. Our own name always comes first.
-const SYNONYMS: [(&str, &str); 22] = [
-    ("time", "timestamp datetime dh datehour dateheure starttime eventtime calltime ts start dt date hour"),
-    ("subscriber", "subscriberid msisdn servedmsisdn imsi servedimsi userid user customerid subid"),
+const SYNONYMS: [(&str, &str); 24] = [
+    (
+        "time",
+        "timestamp datetime dh datehour dateheure fechahora starttime startdatetime starttimestamp eventtime \
+         eventtimestamp eventdatetime calltime calldatetime callstart callstarttime starttimeutc timeinterval ts start \
+         dt date calldate startdate eventdate day fecha jour hour",
+    ),
+    (
+        "subscriber",
+        "subscriberid msisdn servedmsisdn msisdnhash hashedmsisdn phonenumber phone abonne imsi servedimsi userid \
+         user customerid subid",
+    ),
     (
         "counterpart",
-        "counterpartid msisdncounterpart otherparty othermsisdn otherpartyid other correspondentid contact",
+        "counterpartid msisdncounterpart counterparty otherparty othermsisdn otherpartyid othernumber other \
+         correspondentid correspondent correspondant contact",
     ),
-    ("caller", "callerid callingnumber callingparty calling anumber anum aparty amsisdn msisdna numbera sender"),
+    (
+        "caller",
+        "callerid callermsisdn callingnumber callingparty callingpartynumber callingmsisdn callingnum calling anumber \
+         anum aparty amsisdn msisdna numbera sender senderid originatingnumber fromnumber appelant numeroappelant",
+    ),
     (
         "callee",
-        "calleeid callednumber calledparty called bnumber bnum bparty bmsisdn msisdnb numberb recipient recipientid receiver",
+        "calleeid calleemsisdn callednumber calledparty calledpartynumber calledmsisdn callednum called bnumber bnum \
+         bparty bmsisdn msisdnb numberb recipient recipientid receiver receiverid terminatingnumber tonumber appele \
+         numeroappele",
     ),
-    ("kind", "type eventtype calltype recordtype rectype cdrtype service servicetype interaction"),
-    ("direction", "dir calldirection inout"),
-    ("duration", "callduration durations durationsec durationseconds totalduration seconds secs dur duree d"),
-    ("tower", "towerid cellid cell cgi antennaid antenna siteid site btsid bts locationid"),
+    ("kind", "type eventtype calltype recordtype rectype cdrtype service servicetype interaction txntype tipo"),
+    ("direction", "dir calldirection inout sens"),
+    ("duration", "callduration durations durationsec durationseconds totalduration seconds secs dur duree duracion d"),
+    (
+        "tower",
+        "towerid cellid cell cgi ecgi ci eci cid cellidentity firstcellid startcellid cellule celda antennaid antenna \
+         antenne siteid site sitecode btsid bts locationid",
+    ),
     ("counterpart_tower", "othertower othercell othercellid counterpartcell"),
-    ("caller_tower", "callercell callercellid callerantenna callingcell acell acellid cella"),
-    ("callee_tower", "calleecell calleecellid calleeantenna calledcell recipientantenna bcell bcellid cellb"),
+    ("caller_tower", "callercell callercellid callerantenna callingcell callingcellid acell acellid cella cellida"),
+    (
+        "callee_tower",
+        "calleecell calleecellid calleeantenna calledcell calledcellid recipientantenna bcell bcellid cellb cellidb",
+    ),
     ("from", "fromtower fromcell fromsite fromid towerfrom outgoingsiteid origintower origin source src towerout"),
     ("to", "totower tocell tosite toid towerto incomingsiteid destinationtower destination target dest dst towerin"),
-    ("events", "e n count numberofcalls numberofsms ncalls nsms numcalls calls nevents sms total"),
+    (
+        "events",
+        "e n count numberofcalls numberofsms ncalls nsms numcalls numsms nbcalls nbsms callcount smscount calls nevents \
+         sms total",
+    ),
+    ("count", "counts users subscribers people devices activity n"),
+    ("id", "towerid cellid code name"),
     ("unit", "unitid vehicleid vehicle deviceid device"),
-    ("place", "placeid area areaid h3 tower cellid"),
-    ("lon", "longitude lng long x"),
-    ("lat", "latitude y"),
+    ("place", "placeid area areaid h3 tower cellid squareid"),
+    ("lon", "longitude longitud lng long londd x"),
+    ("lat", "latitude latitud latdd y"),
     ("area", "areaid areacode pcode adm4pcode adm3pcode adm2pcode adm1pcode gid4 gid3 gid2 gid1 geoid shapeid code id"),
     ("name", "areaname nom nombre adm4en adm3en adm2en adm1en name4 name3 name2 name1 shapename"),
     ("region", "regionid regioncode regionname reg province adm1pcode gid1"),
@@ -47,18 +77,27 @@ pub fn candidates<S: AsRef<str>>(ours: &str, theirs: &[S]) -> Vec<usize> {
         "to" if has("to") && has("ti") => vec!["ti"],
         _ => std::iter::once(own.as_str()).chain(synonyms.split_whitespace()).collect(),
     };
-    spellings.iter().filter_map(|spelling| theirs.iter().position(|name| name == spelling)).collect()
+    let exact = spellings.iter().filter_map(|spelling| theirs.iter().position(|name| name == spelling));
+    let stems: &[&str] = match ours {
+        "duration" => &["duration", "duree"],
+        "lon" => &["longitud"],
+        "lat" => &["latitud"],
+        _ => &[],
+    };
+    let alike = theirs.iter().positions(|name| stems.iter().any(|stem| name.contains(stem)));
+    exact.chain(alike).unique().collect()
 }
 
-/// The kind of rows that a path speaks of, as in `lake/sms`.
-pub fn kind_in(path: &str) -> Option<Kind> {
-    let path = path.to_lowercase();
-    let words: Vec<_> = path.split(|c: char| !c.is_alphabetic()).collect();
-    let kinds = [
-        (Kind::Call, &["voice", "call", "calls", "voix", "appels"][..]),
-        (Kind::Sms, &["sms", "text", "texts"]),
-        (Kind::Data, &["gprs", "mds"]),
-    ];
-    let mut named = kinds.iter().filter(|(_, known)| known.iter().any(|word| words.contains(word)));
-    named.next().filter(|_| named.next().is_none()).map(|found| found.0)
+/// In lower case: `durationMs` and `DURATION_MS` both have `duration` and `ms`.
+pub fn words(name: &str) -> Vec<String> {
+    let mut spaced = String::new();
+    for (before, letter) in std::iter::once(' ').chain(name.chars()).tuple_windows() {
+        spaced.extend((before.is_lowercase() && letter.is_uppercase()).then_some(' '));
+        spaced.push(if letter.is_alphabetic() { letter } else { ' ' });
+    }
+    spaced.split_whitespace().map(loose).collect()
+}
+
+pub fn has_word(name: &str, any: &[&str]) -> bool {
+    words(name).iter().any(|word| any.contains(&word.as_str()))
 }

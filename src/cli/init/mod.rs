@@ -1,18 +1,25 @@
 //! `cellstat init`: a first configuration, from the files at hand.
 
+mod codes;
+mod column;
 mod draft;
+mod families;
 mod guess;
 mod places;
+mod reading;
+mod roles;
 mod sample;
 mod sources;
+mod times;
+mod towers;
+mod zone;
 
 use std::io::Write;
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use chrono_tz::Tz;
 
-use self::draft::{Draft, quoted};
+use self::draft::Draft;
 use crate::base::error::bail_usage;
 use crate::config::Workspace;
 use crate::storage::Location;
@@ -21,6 +28,10 @@ const OPENING: &str = "# Paths are relative to this file. `cellstat check` tests
 
 output = \"out\"    # results, which may leave the operator
 state = \"state\"   # rollups, which must stay";
+
+const MAPPING: &str = "
+[mapping]
+scheme = \"voronoi\"   # each place belongs to its nearest tower";
 
 const CLOSING: &str = "
 # [window]   # both days are included; by default all the lake
@@ -48,14 +59,22 @@ pub async fn run(lake: Option<&str>, file: &Path) -> Result<()> {
         bail_usage!("{root} does not exist; name the folder that holds the Parquet files or the dumps");
     }
     let workspace = Workspace::default();
-    let groups = sample::groups(&root, files).await?;
+    let (mut groups, unsorted) = sample::groups(&root, &files).await?;
+    groups.retain(|group| !group.lists_places());
+    let nearby = places::nearby_files(&root)?;
+    let towers = towers::TowerTable::find(&workspace, &nearby, &groups).await;
+    let readings = sources::readings(&groups, towers.as_ref(), &root);
     let mut draft = Draft::new(Location::resolve(&folder, ".")?);
     draft.line(OPENING);
-    write_zone(&mut draft, groups.iter().find_map(sample::Group::zone));
-    let nearby = places::nearby_files(&root)?;
-    places::write_towers(&mut draft, &workspace, &nearby).await;
+    let (zone, middle) = (groups.iter().find_map(sample::Group::zone), towers.as_ref().and_then(|it| it.middle));
+    zone::write(&mut draft, zone, readings.iter().any(|reading| reading.has_instants), middle);
+    towers::write(&mut draft, towers.as_ref());
     places::write_areas(&mut draft, &workspace, &nearby).await;
-    sources::write(&mut draft, &groups, &root);
+    draft.line(MAPPING);
+    sources::write(&mut draft, &readings, &root);
+    for folder in unsorted {
+        draft.todo(format!("some files in {folder} could not be sorted into sources; add those that are missing"));
+    }
     draft.line(CLOSING);
     let mut new = tempfile::Builder::new();
     new.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
@@ -67,14 +86,4 @@ pub async fn run(lake: Option<&str>, file: &Path) -> Result<()> {
     };
     write().with_context(|| format!("cannot write {}", file.display()))?;
     Ok(write!(std::io::stdout(), "{}", draft.summary(file))?)
-}
-
-fn write_zone(draft: &mut Draft, of_lake: Option<Tz>) {
-    match of_lake {
-        Some(zone) => draft.line(&format!("timezone = {}", quoted(zone.name()))),
-        None => {
-            draft.line("\n# Times without a zone are taken as local. Epochs and times with one are converted to:");
-            draft.line("timezone = \"UTC\"   # such as \"Africa/Nairobi\"");
-        }
-    }
 }

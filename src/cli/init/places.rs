@@ -1,4 +1,4 @@
-//! The sections for towers and areas, from the files near the project and the lake.
+//! The files near the project and the lake, and the sections for the areas among them.
 
 use std::cmp::Reverse;
 use std::path::{Path, PathBuf};
@@ -12,13 +12,11 @@ use super::draft::Draft;
 use super::guess::candidates;
 use crate::base::warnings::warning;
 use crate::config::Workspace;
-use crate::config::source::{Column, TableSource};
+use crate::config::source::Column;
 use crate::storage::Location;
 use crate::tables::names::listed;
 
-const LARGEST_TOWER_FILE: u64 = 64 << 20;
-const MOST_FILES_TRIED: usize = 20;
-const TOWER_WORDS: [&str; 6] = ["tower", "site", "cell", "antenn", "bts", "station"];
+pub const MOST_FILES_TRIED: usize = 20;
 
 /// The files in and one level below the working folder, in the lake's folder, and beside that.
 pub fn nearby_files(lake: &Location) -> Result<Vec<PathBuf>> {
@@ -34,42 +32,12 @@ pub fn nearby_files(lake: &Location) -> Result<Vec<PathBuf>> {
     Ok(folders.flat_map(|folder| entries(&folder)).filter(|path| path.is_file()).collect())
 }
 
-fn file_name(path: &Path) -> String {
+pub fn file_name(path: &Path) -> String {
     path.file_name().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
-fn with_ending<'a>(files: &'a [PathBuf], endings: &'a [&str]) -> impl Iterator<Item = &'a PathBuf> {
+pub fn with_ending<'a>(files: &'a [PathBuf], endings: &'a [&str]) -> impl Iterator<Item = &'a PathBuf> {
     files.iter().filter(|path| file_name(path).rsplit_once('.').is_some_and(|(_, ending)| endings.contains(&ending)))
-}
-
-pub async fn write_towers(draft: &mut Draft, workspace: &Workspace, nearby: &[PathBuf]) {
-    let is_named = |path: &Path| TOWER_WORDS.iter().any(|word| file_name(path).contains(word));
-    let tables = with_ending(nearby, &["csv", "tsv", "txt", "gz", "xlsx", "xls", "ods", "dta", "parquet"]);
-    // Any small table may be the one; a large one only if its name says so.
-    let limit = |path: &Path| if is_named(path) { LARGEST_TOWER_FILE } else { 1 << 20 };
-    let small = tables.filter(|path| path.metadata().is_ok_and(|file| file.len() <= limit(path)));
-    for path in small.sorted_by_key(|path| !is_named(path)).take(MOST_FILES_TRIED) {
-        let source = TableSource { path: path.display().to_string(), ..TableSource::default() };
-        let (Ok(table), Ok(location)) =
-            (crate::tables::read_table(workspace, &source, &[]).await, workspace.locate(&source.path))
-        else {
-            continue;
-        };
-        let names = table.column_names();
-        let find = |ours| candidates(ours, &names).first().map(|&at| (ours, Column::Name(names[at].clone())));
-        let first = || is_named(path).then(|| ("tower", Column::Name(names[0].clone())));
-        if let (Some(lon), Some(lat)) = (find("lon"), find("lat"))
-            && let Some(tower) = find("tower").or_else(first)
-        {
-            draft.section("[towers]", &draft.path_to(&location));
-            draft.comment(&format!("Its columns: {}", listed(&names)));
-            return draft.columns(&[tower, lon, lat]);
-        }
-    }
-    draft.line("");
-    draft.todo("no table of towers with longitude and latitude was found; fill in [towers]".into());
-    draft
-        .line("# [towers]\n# path = \"towers.csv\"\n# columns = { tower = \"site_id\", lon = \"lon\", lat = \"lat\" }");
 }
 
 /// Of several boundary files, the one with the most areas.

@@ -1,6 +1,6 @@
-//! Sorts a lake's files into sources, and takes the first rows of each.
+//! Finds a lake's sources, and takes some rows from several files of each.
 
-use std::collections::BTreeMap;
+use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -11,6 +11,10 @@ use datafusion::arrow::datatypes::DataType;
 use indicatif::ProgressBar;
 use itertools::Itertools;
 
+use super::codes::Meaning;
+use super::column::{Sampled, names};
+use super::families::{self, Family};
+use super::guess::candidates;
 use crate::base::text::utf8_or_western;
 use crate::base::warnings::warning;
 use crate::engine::Engine;
@@ -20,134 +24,173 @@ use crate::tables::bytes::is_parquet;
 use crate::tables::names::Wanted;
 use crate::tables::{delimited, grid};
 
-const ROWS: usize = 5_000;
+/// Of a source.
+const ROWS: usize = 6_000;
+const FILES: usize = 6;
+/// In one folder.
 const MOST_SOURCES: usize = 50;
 const TEXT_ENDINGS: [&str; 9] = ["csv", "tsv", "psv", "txt", "dat", "cdr", "log", "gz", "zst"];
 
-/// Files in one folder, or its dated subfolders, whose names differ only in their numbers.
+/// The files of one source.
 pub struct Group {
     /// The folder, or a glob if the folder holds other files too.
     pub location: Location,
-    /// The words of its path within the lake, such as `voice`.
-    pub label: String,
+    /// What the words of its path say.
+    pub meaning: Meaning,
     pub format: Format,
     /// Its own columns, then those of its `key=value` folders.
-    pub columns: Vec<(String, ArrayRef)>,
+    pub columns: Vec<Sampled>,
     pub folder_keys: Vec<String>,
+    /// The files that the rows are from, and one that has other columns.
+    pub files: Vec<String>,
+    pub odd_file: Option<String>,
 }
 
 #[derive(PartialEq)]
 pub enum Format {
-    Parquet,
-    Text { has_header: bool },
+    /// With the columns that are in UTC without saying so.
+    Parquet {
+        utc_columns: Vec<String>,
+    },
+    Text {
+        has_header: bool,
+    },
 }
 
 impl Group {
+    pub fn is_parquet(&self) -> bool {
+        matches!(self.format, Format::Parquet { .. })
+    }
+
     /// The zone of its times, unless that is UTC, which says nothing about the country.
     pub fn zone(&self) -> Option<Tz> {
-        self.columns.iter().find_map(|(_, values)| match values.data_type() {
+        self.columns.iter().find_map(|column| match &column.data_type {
             DataType::Timestamp(_, Some(zone)) if zone.contains('/') && !zone.starts_with("Etc") => zone.parse().ok(),
             _ => None,
         })
     }
+
+    /// Whether it has positions and nobody or nothing that is counted, as a table of towers beside the records does.
+    pub fn lists_places(&self) -> bool {
+        let has = |ours: &str| !candidates(ours, &names(&self.columns)).is_empty();
+        has("lon") && has("lat") && !["subscriber", "caller", "events", "count"].into_iter().any(has)
+    }
+
+    fn is_like(&self, other: &Self) -> bool {
+        self.is_parquet() == other.is_parquet() && names(&self.columns) == names(&other.columns)
+    }
+
+    fn with_rows_of(mut self, other: Self) -> Self {
+        if self.is_like(&other) {
+            self.columns.iter_mut().zip(other.columns).for_each(|(own, more)| own.texts.extend(more.texts));
+            self.files.extend(other.files);
+        } else {
+            self.odd_file = other.files.into_iter().next();
+        }
+        self
+    }
 }
 
-pub async fn groups(root: &Location, files: Vec<Listed>) -> Result<Vec<Group>> {
+/// The sources, and the folders in which some files could not be sorted into one.
+pub async fn groups(root: &Location, files: &[Listed]) -> Result<(Vec<Group>, Vec<Location>)> {
     let engine = Engine::start(&Default::default(), &Default::default()).await?;
-    let mut folders = BTreeMap::<_, BTreeMap<_, Vec<_>>>::new();
-    for file in &files {
-        let (folder, pattern) = sort_key(&file.name);
-        folders.entry(folder).or_default().entry(pattern).or_default().push(file);
+    let (mut groups, mut unsorted) = (Vec::new(), Vec::new());
+    let Some(first) = files.first() else { return Ok((groups, unsorted)) };
+    // Names start below the root, unless that is a file or a glob.
+    let base = Location::resolve(Path::new("."), first.location.to_string().strip_suffix(&first.name).unwrap_or("."))?;
+    let tops = families::sort(files);
+    for (top, families) in &tops {
+        let folder = if top.is_empty() { root.clone() } else { base.join(top.trim_end_matches('/')) };
+        let mut found = Vec::new();
+        for family in families.iter().take(MOST_SOURCES) {
+            let count = if families.len() > FILES { 1 } else { FILES };
+            found.extend(sample_family(&engine, family, count).await.map(|group| (family, group)));
+        }
+        let is_one_table = found.len() == families.len().min(MOST_SOURCES)
+            && found.iter().all(|(_, group)| group.is_like(&found[0].1))
+            && families.iter().map(Family::meaning).all_equal();
+        let is_alone = !tops.keys().any(|other| other != top && other.starts_with(top));
+        // The configuration is about to be written there, so the folder will not hold the source alone.
+        let is_project =
+            folder.local_path().is_some() && folder.local_path() == std::env::current_dir().ok().as_deref();
+        if is_one_table && is_alone && !is_project {
+            let merged = found.into_iter().map(|(_, group)| group).reduce(Group::with_rows_of);
+            groups.extend(merged.map(|group| Group { location: folder, ..group }));
+            continue;
+        }
+        let (wanted, before) = (found.len(), groups.len());
+        for (family, group) in found {
+            groups
+                .extend(family.glob(files).map(|glob| Group { location: base.join(&format!("{top}{glob}")), ..group }));
+        }
+        if families.len() > MOST_SOURCES || groups.len() - before < wanted {
+            unsorted.push(folder);
+        }
     }
+    Ok((groups, unsorted))
+}
+
+/// The newest file first, since its columns are those to come.
+async fn sample_family(engine: &Engine, family: &Family<'_>, count: usize) -> Option<Group> {
+    let files = family.files.iter().rev().filter(|file| file.meta.size > 0).collect_vec();
+    let spread = (0..count).map(|at| at * files.len().saturating_sub(1) / (count - 1).max(1)).dedup().collect_vec();
     let mut groups = Vec::new();
-    for (folder, patterns) in &folders {
-        let inside = |name: &String| name != folder && name.starts_with(folder.as_str());
-        let is_alone = !folders.keys().any(inside);
-        let mut found: Vec<Group> = Vec::new();
-        for (pattern, files) in patterns.iter().take(MOST_SOURCES) {
-            let Some(file) = files.iter().rev().find(|file| file.meta.size > 0) else { continue };
-            let label = format!("{folder}{pattern}");
-            let deep = if file.name[folder.len()..].contains('/') { "**/" } else { "" };
-            // The root may be the file itself.
-            let is_root = file.location.to_string() == root.to_string();
-            let location = if is_root { root.clone() } else { root.join(&format!("{folder}{deep}{pattern}")) };
-            match sample(&engine, root, file).await {
-                Ok(Some((format, columns))) => {
-                    let keys = file.name.split('/').filter_map(|part| Some(part.split_once('=')?.0.to_owned()));
-                    found.push(Group { location, label, format, columns, folder_keys: keys.collect() });
-                }
-                Ok(None) => {}
-                Err(fault) => warning!("cannot read {}: {}", file.location, crate::base::error::describe(&fault)),
-            }
+    for file in spread.iter().filter_map(|&at| files.get(at)) {
+        // Folders above the source's own give it no columns.
+        let file = Listed { name: file.name[family.top.len()..].to_owned(), ..(**file).clone() };
+        match sample(engine, &file, ROWS / spread.len()).await {
+            Ok(found) => groups.extend(found.map(|(format, columns)| Group {
+                meaning: family.meaning(),
+                format,
+                columns,
+                folder_keys: file.name.split('/').filter_map(|part| Some(part.split_once('=')?.0.to_owned())).collect(),
+                files: vec![file.name],
+                odd_file: None,
+                location: file.location,
+            })),
+            Err(fault) => warning!("cannot read {}: {}", file.location, crate::base::error::describe(&fault)),
         }
-        let headings = |group: &Group| group.columns.iter().map(|column| column.0.clone()).collect_vec();
-        let is_one_table = found.len() == patterns.len().min(MOST_SOURCES)
-            && found.iter().map(|group| (headings(group), super::guess::kind_in(&group.label))).all_equal();
-        if is_alone && is_one_table && !found.is_empty() && !is_project_folder(root, folder) {
-            found.truncate(1);
-            found[0].location = if files.len() == 1 && folder.is_empty() { root.clone() } else { root.join(folder) };
-        }
-        groups.extend(found);
     }
-    Ok(groups)
+    groups.into_iter().reduce(Group::with_rows_of)
 }
 
-/// The configuration is about to be written there, so the folder will not hold the source alone.
-fn is_project_folder(root: &Location, folder: &str) -> bool {
-    folder.is_empty() && root.local_path() == std::env::current_dir().ok().as_deref()
-}
+type Sample = (Format, Vec<Sampled>);
 
-/// The folders above the first dated one, and a glob for the file's name.
-fn sort_key(name: &str) -> (String, String) {
-    let (folders, file) = name.rsplit_once('/').unwrap_or(("", name));
-    let is_dated = |folder: &&str| folder.contains('=') || folder.starts_with(|c: char| c.is_ascii_digit());
-    let folder =
-        folders.split_terminator('/').take_while(|folder| !is_dated(folder)).map(|folder| format!("{folder}/"));
-    // Spark's and our own names go on in hexadecimal.
-    let start = ["part-", "ingest-"].iter().find(|start| file.starts_with(**start)).map(|start| start.len());
-    let pattern = match start.or_else(|| file.find(|c: char| c.is_ascii_digit())) {
-        Some(start) => {
-            let last = file.rfind(|c: char| c.is_ascii_digit()).unwrap_or(start).max(start);
-            let end =
-                if file.starts_with("part-") || file.starts_with("ingest-") { file.rfind('.') } else { Some(last + 1) };
-            format!("{}*{}", &file[..start], end.and_then(|end| file.get(end..)).unwrap_or_default())
-        }
-        None => file.to_owned(),
-    };
-    (folder.collect(), pattern)
-}
-
-type Sample = (Format, Vec<(String, ArrayRef)>);
-
-async fn sample(engine: &Engine, root: &Location, file: &Listed) -> Result<Option<Sample>> {
+async fn sample(engine: &Engine, file: &Listed, rows: usize) -> Result<Option<Sample>> {
     if is_parquet(file).await? {
-        let rows = crate::session::scan_parquet(engine, root, vec![file.clone()]).await?.limit(0, Some(ROWS))?;
+        let format = Format::Parquet { utc_columns: crate::lake::utc_columns(file).await? };
+        let rows =
+            crate::session::scan_parquet(engine, &file.location, vec![file.clone()]).await?.limit(0, Some(rows))?;
         let schema = rows.schema().inner().clone();
         let batch = concat_batches(&schema, &rows.collect().await?)?;
-        let names = schema.fields().iter().map(|field| field.name().clone());
-        return Ok(Some((Format::Parquet, names.zip(batch.columns().iter().cloned()).collect())));
+        let columns =
+            schema.fields().iter().zip(batch.columns()).map(|(field, values)| Sampled::new(field.name(), values));
+        return Ok(Some((format, columns.collect())));
     }
     let ending = file.name.rsplit_once('.').map(|(_, ending)| ending.to_lowercase());
-    if ending.is_some_and(|ending| !TEXT_ENDINGS.contains(&ending.as_str())) {
+    if ending.is_some_and(|ending| !TEXT_ENDINGS.contains(&ending.as_str()) && ending.parse::<u64>().is_err()) {
         return Ok(None);
     }
     let file = file.clone();
     let start =
         tokio::task::spawn_blocking(move || Pieces::open(&file, None, &ProgressBar::hidden())?.read()).await??;
-    Ok(sample_text(utf8_or_western(&start).trim_start_matches('\u{FEFF}')))
+    Ok(sample_text(utf8_or_western(&start).trim_start_matches('\u{FEFF}'), rows))
 }
 
-fn sample_text(text: &str) -> Option<Sample> {
+fn sample_text(text: &str, wanted_rows: usize) -> Option<Sample> {
     let wanted = Wanted::new(&Default::default(), &roles::all_names());
-    let rows = delimited::split(text, None, &wanted).1.map_while(Result::ok);
-    let rows = rows.filter(|row| row.filled() > 0).take(ROWS).collect_vec();
+    let rows =
+        delimited::split(text, None, &wanted).1.map_while(Result::ok).filter(|row| row.filled() > 0).collect_vec();
     let top = grid::find_header(&rows[..rows.len().min(grid::SAMPLE_ROWS)], &wanted)?;
     let has_header = !is_data(&rows[top]);
-    let body = rows[top + usize::from(has_header)..].iter().filter(|row| row.cells.len() == rows[top].cells.len());
+    // Neighbouring rows show the two records of a call, and distant ones the later days.
+    let (near, far) = rows[top + usize::from(has_header)..].split_at((wanted_rows / 2).min(rows.len() - top - 1));
+    let body = near.iter().chain(far.iter().step_by(2 * far.len() / wanted_rows + 1));
+    let body = body.filter(|row| row.cells.len() == rows[top].cells.len());
     let columns = rows[top].cells.iter().enumerate().map(|(position, heading)| {
         let name = if has_header { grid::trim(heading).to_owned() } else { format!("column_{}", position + 1) };
         let values: StringArray = body.clone().map(|row| grid::value(&row.cells[position])).collect();
-        (name, Arc::new(values) as ArrayRef)
+        Sampled::new(&name, &(Arc::new(values) as ArrayRef))
     });
     (rows[top].cells.len() > 2 && !text.contains('\0')).then(|| (Format::Text { has_header }, columns.collect()))
 }

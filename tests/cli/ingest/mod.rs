@@ -1,7 +1,9 @@
 //! `cellstat ingest` and `cellstat init`.
 
 mod changes;
+mod forms;
 mod init;
+mod init_values;
 mod lines;
 mod privacy;
 
