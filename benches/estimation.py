@@ -1,4 +1,4 @@
-"""Times `cellstat estimate`: the double bootstrap, growth with the number of areas, and the spatial model.
+"""Times `cellstat estimate`: the default job, the double bootstrap, growth with the areas, and the spatial model.
 
 The double bootstrap runs on sae/shares.csv from --data, or without it on a made-up table of the same size.
 """
@@ -67,6 +67,27 @@ def job(cellstat: Path, folder: Path, table: Path, settings: str) -> Callable[[]
     return lambda: harness.measure([cellstat, "estimate"], folder)
 
 
+def default_job(cellstat: Path, folder: Path) -> Callable[[], harness.Timing]:
+    """The quick start's: a share from 390 clusters of 25 records in 431 areas, and 100 candidate covariates."""
+    folder.mkdir(exist_ok=True)
+    rng, areas, clusters = np.random.default_rng(4), np.arange(431), np.repeat(np.arange(390), 25)
+    x, people = rng.normal(size=(len(areas), 100)), rng.lognormal(10, 0.8, len(areas))
+    header = ",".join(["area", "region", "population", *(f"x{k}" for k in range(x.shape[1]))])
+    table = np.column_stack([areas, areas % 14, people, x])
+    np.savetxt(folder / "areas.csv", table, fmt="%.8g", delimiter=",", header=header, comments="")
+    home = rng.choice(areas, 390, p=people / people.sum())[clusters]
+    logit = (0.4 * x[:, :4].sum(axis=1) + rng.normal(0, 0.35, len(areas)))[home] + rng.normal(0, 0.4, 390)[clusters]
+    value = rng.random(len(clusters)) < 1 / (1 + np.exp(-logit))
+    records = np.column_stack([home, home % 14, clusters, rng.lognormal(0, 0.3, 390)[clusters], value])
+    header = "area,stratum,cluster,weight,value"
+    np.savetxt(folder / "survey.csv", records, fmt="%.8g", delimiter=",", header=header, comments="")
+    (folder / "cellstat.toml").write_text(
+        "[[estimate]]\nname = 'y'\nsurvey = { path = 'survey.csv' }\ncovariate_table = { path = 'areas.csv' }\n"
+        "covariates = 'auto'\ntransform = 'arcsin'\n"
+    )
+    return lambda: harness.measure([cellstat, "estimate"], folder)
+
+
 def parameter(folder: Path, name: str) -> float:
     return float(json.loads((folder / "out/estimates/y.json").read_text())[name])
 
@@ -95,6 +116,7 @@ def main() -> None:
     parser.add_argument("--areas", type=int, default=100_000)
     parser.add_argument("--spatial-areas", type=int, default=5000)
     parser.add_argument("--study", action="store_true", help="also rerun the whole study of Hadam et al.")
+    parser.add_argument("--baseline", type=harness.absolute, help="an earlier release build, for the double bootstrap")
     options = parser.parse_args()
     work, cellstat, replicates = options.work / "estimation", options.cellstat, options.replicates
     work.mkdir(parents=True, exist_ok=True)
@@ -102,22 +124,28 @@ def main() -> None:
     shares = options.data / "sae/shares.csv" if options.data else independent_areas(work, 431)
     fewer, more = independent_areas(work, options.areas // 4), independent_areas(work, options.areas)
     areas, neighbours = spatial_areas(work, options.spatial_areas)
-    doubled = f"replicates = {replicates}\nbenchmark = {{ method = 'mse', replicates = {replicates} }}"
+    people, direct = column(shares, "population"), column(shares, "estimate")
+    target = np.nansum(people * direct) / people[~np.isnan(direct)].sum()
+    doubled = f"mse = 'bootstrap'\nreplicates = {replicates}\nbenchmark = {{ method = 'mse', target = {target} }}"
     spatial = f"model = 'spatial'\nneighbours = {{ path = '{neighbours}' }}\nmse = 'analytic'"
     contenders = {
+        "default job, 431 areas": default_job(cellstat, work / "default"),
         f"{replicates} x {replicates} double bootstrap": job(cellstat, work / "double", shares, doubled),
         f"{options.areas // 4:,} areas": job(cellstat, work / "fewer", fewer, "mse = 'analytic'"),
         f"{options.areas:,} areas": job(cellstat, work / "more", more, "mse = 'analytic'"),
         f"spatial, {options.spatial_areas:,} areas": job(cellstat, work / "spatial", areas, spatial),
     }
-    double, small, large, sparse = harness.in_turn(contenders, options.runs).values()
+    if options.baseline:
+        contenders["double bootstrap, baseline"] = job(options.baseline, work / "baseline", shares, doubled)
+    default, double, small, large, sparse, *baseline = harness.in_turn(contenders, options.runs).values()
     print(f"emdi would take {replicates**2 * EMDI_SECONDS_PER_REFIT:,.0f} s, at {EMDI_SECONDS_PER_REFIT} s a refit")
 
-    people, direct = column(shares, "population"), column(shares, "estimate")
-    target = np.nansum(people * direct) / people[~np.isnan(direct)].sum()
     met = np.average(column(work / "double/out/estimates/y.csv", "benchmarked"), weights=people)
     targets = harness.Targets()
+    targets.at_most("default job, seconds", default.seconds, 2)
     targets.at_most("double bootstrap, seconds", double.seconds, 10)
+    for earlier in baseline:
+        targets.at_most("double bootstrap over the baseline's", double.seconds / earlier.seconds, 1.5)
     targets.at_most("distance from the benchmark target", abs(met - target), 1e-9)
     targets.at_most(f"{options.areas:,} areas, seconds", large.seconds, 10)
     targets.at_most("growth of CPU time with 4 times the areas", large.cpu_seconds / small.cpu_seconds, 5)

@@ -169,7 +169,7 @@ impl Project {
 
     /// Writes `report.html` from what is in `output`, and returns its path or URL.
     pub async fn report(&self) -> Result<String> {
-        report::write(&self.config.geography(), &self.config.estimate).await?;
+        report::write(&self.config.geography(), &self.config.estimate, &self.config.report).await?;
         Ok(self.config.workspace().output()?.join(report::FILE).to_string())
     }
 

@@ -4,6 +4,7 @@ use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, require};
+use crate::numeric::normal_quantile;
 use crate::random::replicate_rng;
 use crate::uncertainty::{Progress, replicate};
 use crate::{Bootstrap, Error, Fit, Uncertainty};
@@ -40,6 +41,19 @@ impl Group {
 }
 
 /// What to benchmark to.
+///
+/// ```
+/// use cellstat_sae::benchmark::{Adjustment, Benchmark};
+/// use cellstat_sae::{Data, Direct, Estimator, Method, Model};
+///
+/// let data = Data::new([1.0, 3.0, 5.0, 7.0].map(|mean| Some(Direct::new(mean, 1.0))).to_vec());
+/// let fit = Estimator::new(Model::FayHerriot(Method::Reml)).fit(&data)?;
+/// let mut benchmark = Benchmark::national(Adjustment::Shift, vec![100.0; 4]);
+/// benchmark.groups[0].target = Some(4.5);
+/// let benchmarked = benchmark.apply(&fit, &fit.analytic(0.95)?)?;
+/// assert!((benchmarked.estimates[0] - fit.estimates()[0] - 0.5).abs() < 1e-9);
+/// # Ok::<(), cellstat_sae::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Benchmark {
@@ -49,6 +63,9 @@ pub struct Benchmark {
     pub population: Vec<f64>,
     /// Each area's weight in a target that comes from the direct estimates.
     pub direct_weights: Vec<f64>,
+    /// Whether areas without a sample enter such a target too, with their model estimates. Set it when the weights
+    /// are populations, since the sampled areas alone may be untypical. A survey's weights stand for all areas.
+    pub fill_unsampled: bool,
     /// The groups, each with a target of its own.
     pub groups: Vec<Group>,
 }
@@ -59,6 +76,10 @@ pub struct Benchmark {
 pub struct Benchmarked {
     /// For each area.
     pub estimates: Vec<f64>,
+    /// The lower end of each area's interval.
+    pub lower: Vec<f64>,
+    /// Its upper end.
+    pub upper: Vec<f64>,
     /// For each group, the target that was met.
     pub targets: Vec<Option<f64>>,
     /// For each group, the population-weighted mean of the estimates as they were.
@@ -69,10 +90,12 @@ impl Benchmark {
     /// One group of all areas, whose target is the population-weighted mean of the direct estimates.
     pub fn national(adjustment: Adjustment, population: Vec<f64>) -> Self {
         let groups = vec![Group::new((0..population.len()).collect(), None)];
-        Self { adjustment, direct_weights: population.clone(), population, groups }
+        Self { adjustment, direct_weights: population.clone(), population, fill_unsampled: false, groups }
     }
 
     /// Moves the estimates to the targets, without leaving the indicator's range.
+    ///
+    /// Each interval moves with its estimate, and widens as if the adjustment were a further error.
     pub fn apply(&self, fit: &Fit, uncertainty: &Uncertainty) -> Result<Benchmarked> {
         self.check(fit)?;
         let direct: Vec<Option<f64>> = fit.direct.iter().map(|direct| direct.map(|direct| direct.estimate)).collect();
@@ -80,22 +103,29 @@ impl Benchmark {
         let estimates = self.adjust(fit, &uncertainty.mse, &targets);
         for (group, target) in self.groups.iter().zip(&targets) {
             let Some(target) = target else { continue };
-            let size = group.areas.iter().map(|&area| estimates[area].abs()).fold(target.abs(), f64::max);
+            let values = group.areas.iter().flat_map(|&area| [estimates[area], fit.estimates[area]]);
+            let size = values.map(f64::abs).fold(target.abs(), f64::max);
             let met = (self.mean(group, &estimates) - target).abs() <= 1e-9 * size;
             require!(met, "the benchmark target {target} cannot be met within the indicator's range by this method");
         }
         let before = self.groups.iter().map(|group| self.mean(group, &fit.estimates)).collect();
-        Ok(Benchmarked { estimates, targets, before })
+        let z = normal_quantile(1.0 - uncertainty.tail);
+        let ends = |ends: &[f64], side: f64| {
+            let moved = |((end, old), new): ((&f64, &f64), &f64)| new + side * (end - old).hypot(z * (new - old));
+            ends.iter().zip(&fit.estimates).zip(&estimates).map(|area| fit.scale.clamp(moved(area))).collect()
+        };
+        let (lower, upper) = (ends(&uncertainty.lower, -1.0), ends(&uncertainty.upper, 1.0));
+        Ok(Benchmarked { estimates, lower, upper, targets, before })
     }
 
     /// The MSE of the benchmarked estimates, from an outer bootstrap that repeats everything: the fit, the MSE as
     /// `uncertainty` obtained it, a target that comes from the direct estimates, and the adjustment.
     ///
-    /// A normal-logistic model needs none: its posterior MSE grows by the squared adjustment.
+    /// An averaged or a normal-logistic fit needs none: its posterior MSE grows by the squared adjustment.
     pub fn mse(&self, fit: &Fit, uncertainty: &Uncertainty, outer: &Bootstrap, progress: Progress) -> Result<Vec<f64>> {
         let adjusted = self.apply(fit, uncertainty)?.estimates;
         let areas = adjusted.len();
-        if fit.posterior().is_some() {
+        if fit.solver().is_err() {
             return Ok((0..areas).map(|i| uncertainty.mse[i] + (adjusted[i] - fit.estimates[i]).powi(2)).collect());
         }
         outer.check()?;
@@ -103,13 +133,12 @@ impl Benchmark {
         let (sums, _) = replicate(outer.replicates, areas, start, |(refit, truth, direct), number, sums, _| {
             let mut rng = replicate_rng(outer.seed, number);
             refit.resample(fit, &mut rng, truth)?;
-            // Real direct estimates are unbiased on the indicator's scale, so these must be too.
-            for ((&area, &y), psi) in fit.sample.sampled.iter().zip(refit.solver()?.observed()).zip(&fit.sample.psi) {
-                direct[area] = Some(fit.scale.expected(y, -psi));
+            for (row, &area) in fit.sample.sampled.iter().enumerate() {
+                direct[area] = Some(refit.solver()?.direct(row, &fit.scale));
             }
             let needs_mse = self.adjustment == Adjustment::Mse;
-            let mse = if needs_mse { refit.mse_as(uncertainty.source, rng.random())? } else { Vec::new() };
-            let adjusted = self.adjust(refit, &mse, &self.targets(fit, direct));
+            let mse = if needs_mse { refit.mse_as(&uncertainty.source, rng.random())? } else { Vec::new() };
+            let adjusted = self.adjust(refit, &mse, &self.targets(refit, direct));
             (0..areas).for_each(|area| sums[area] += (adjusted[area] - fit.scale.value(truth[area])).powi(2));
             progress();
             Ok(())
@@ -150,8 +179,10 @@ impl Benchmark {
 
     fn targets(&self, fit: &Fit, direct: &[Option<f64>]) -> Vec<Option<f64>> {
         let from_direct = |group: &Group| {
-            let sampled = group.areas.iter().filter_map(|&area| Some((self.direct_weights[area], direct[area]?)));
-            let (weight, sum) = sampled.fold((0.0, 0.0), |(weight, sum), (w, y)| (weight + w, sum + w * y));
+            group.areas.iter().find(|&&area| direct[area].is_some())?;
+            let value = |area: usize| direct[area].or(self.fill_unsampled.then(|| fit.estimates[area]));
+            let terms = group.areas.iter().filter_map(|&area| Some((self.direct_weights[area], value(area)?)));
+            let (weight, sum) = terms.fold((0.0, 0.0), |(weight, sum), (w, y)| (weight + w, sum + w * y));
             (weight > 0.0).then(|| fit.scale.clamp(sum / weight))
         };
         self.groups.iter().map(|group| group.target.or_else(|| from_direct(group))).collect()

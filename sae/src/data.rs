@@ -22,6 +22,11 @@ impl Direct {
 
     /// A share with its effective sample size. A share of 0 or 1 gets the variance it would have with half an
     /// observation of each kind added.
+    ///
+    /// ```
+    /// assert_eq!(cellstat_sae::Direct::share(0.5, 25.0).variance, 0.01);
+    /// assert!(cellstat_sae::Direct::share(0.0, 25.0).variance > 0.0);
+    /// ```
     pub fn share(share: f64, effective_n: f64) -> Self {
         let inner = off_the_edge(share, effective_n);
         Self { effective_n: Some(effective_n), ..Self::new(share, inner * (1.0 - inner) / effective_n) }
@@ -37,10 +42,51 @@ pub(crate) fn off_the_edge(share: f64, effective_n: f64) -> f64 {
 }
 
 /// Direct estimates and covariates, each with one entry per area. Models add the intercept.
+///
+/// ```
+/// use cellstat_sae::{Data, Direct, Estimator, Method, Model};
+///
+/// let direct = vec![Some(Direct::new(2.0, 0.1)), Some(Direct::new(4.0, 0.1)), Some(Direct::new(6.0, 0.1)), None];
+/// let data = Data::new(direct).covariate("lights", vec![1.0, 2.0, 3.0, 4.0]);
+/// let fit = Estimator::new(Model::FayHerriot(Method::Reml)).fit(&data)?;
+/// assert!((fit.estimates()[3] - 8.0).abs() < 1e-9);
+/// # Ok::<(), cellstat_sae::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Data {
     pub(crate) direct: Vec<Option<Direct>>,
     pub(crate) covariates: Vec<Covariate>,
+    pub(crate) doubt: Doubt,
+    /// Empty if they are not known.
+    pub(crate) regions: Vec<Option<usize>>,
+}
+
+/// How far sampling variances that were estimated from a survey may be from the true ones. The default is no doubt.
+#[derive(Clone, Debug, Default)]
+pub struct Doubt {
+    /// The variances as given have the weight that these leave.
+    pub(crate) alternatives: Vec<Alternative>,
+    /// Whether the variances leave out noise between clusters of unknown size.
+    pub(crate) clusters_unknown: bool,
+}
+
+/// Other plausible sampling variances, as a factor on each area's.
+#[derive(Clone, Debug)]
+pub(crate) struct Alternative {
+    pub weight: f64,
+    pub factors: Vec<f64>,
+}
+
+impl Doubt {
+    /// For the areas at those positions only.
+    #[must_use]
+    pub fn among(&self, areas: &[usize]) -> Self {
+        let pick = |other: &Alternative| Alternative {
+            weight: other.weight,
+            factors: areas.iter().filter_map(|&area| other.factors.get(area).copied()).collect(),
+        };
+        Self { alternatives: self.alternatives.iter().map(pick).collect(), ..*self }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -53,7 +99,21 @@ pub(crate) struct Covariate {
 impl Data {
     /// `None` is an area without a sample.
     pub fn new(direct: Vec<Option<Direct>>) -> Self {
-        Self { direct, covariates: Vec::new() }
+        Self { direct, covariates: Vec::new(), doubt: Doubt::default(), regions: Vec::new() }
+    }
+
+    /// Gives each area's region, numbered from 0. The estimates stay the same, but the [joint draws](crate::Draws) of
+    /// an averaged fit then allow for effects that the areas of a region share.
+    #[must_use]
+    pub fn regions(self, regions: Vec<Option<usize>>) -> Self {
+        Self { regions, ..self }
+    }
+
+    /// Says that the sampling variances are themselves estimates. An [averaged](crate::Estimator::averaged) fit allows
+    /// for that; the others take them as known.
+    #[must_use]
+    pub fn doubt(self, doubt: Doubt) -> Self {
+        Self { doubt, ..self }
     }
 
     /// Adds a covariate. Only candidates for selection may have gaps, written as NaN.
@@ -74,7 +134,7 @@ impl Data {
     pub(crate) fn keeping(&self, names: &[String]) -> Self {
         let kept = self.covariates.iter().filter(|covariate| names.contains(&covariate.name));
         let filled = kept.map(|covariate| Covariate { values: covariate.filled(), ..covariate.clone() });
-        Self { direct: self.direct.clone(), covariates: filled.collect() }
+        Self { covariates: filled.collect(), ..Self::new(self.direct.clone()) }
     }
 }
 

@@ -7,26 +7,39 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, require};
 use crate::model::logistic::Posterior;
-use crate::model::{Engine, Solution, Solver};
+use crate::model::{Engine, Solution, Solver, averaged};
 use crate::numeric::{dot, normal_tail, quadratic};
 use crate::sample::Sample;
+use crate::select::Fold;
 use crate::transform::Scale;
-use crate::{BackTransform, Convergence, Data, Direct, Error, Model, Transform};
+use crate::{BackTransform, Convergence, Data, Direct, Error, Model, Selection, Transform};
 
 /// A model with the scale that it works on.
+///
+/// ```
+/// use cellstat_sae::{Data, Direct, Estimator, Model};
+///
+/// // A rare share: half of the samples have no case.
+/// let shares = [0.0, 0.04, 0.0, 0.12, 0.0, 0.04, 0.0, 0.08];
+/// let data = Data::new(shares.iter().map(|&share| Some(Direct::share(share, 25.0))).collect());
+/// let fit = Estimator::new(Model::Binomial).fit(&data)?;
+/// assert!(fit.estimates().iter().all(|share| (0.02..0.08).contains(share)));
+/// # Ok::<(), cellstat_sae::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Estimator {
     pub(crate) model: Model,
     pub(crate) transform: Transform,
     back_transform: BackTransform,
     range: (f64, f64),
+    averaged: bool,
 }
 
 impl Estimator {
     /// On the indicator's own scale, without bounds.
     pub fn new(model: Model) -> Self {
         let range = (f64::NEG_INFINITY, f64::INFINITY);
-        Self { model, transform: Transform::None, back_transform: BackTransform::BiasCorrected, range }
+        Self { model, transform: Transform::None, back_transform: BackTransform::BiasCorrected, range, averaged: false }
     }
 
     /// Sets the scale on which the model is linear.
@@ -47,16 +60,68 @@ impl Estimator {
         Self { range: (low, high), ..self }
     }
 
+    /// Averages over what a plain fit takes as known: σ², and the sampling variances if the data has a
+    /// [doubt](Data::doubt) about them. This keeps intervals honest when σ̂² is near 0. It also takes out the bias that
+    /// a transform gives to direct estimates.
+    ///
+    /// For [`Model::FayHerriot`], whose method then plays no part, and [`Model::Binomial`]. The uncertainty of such a
+    /// fit comes from [`Fit::analytic`].
+    ///
+    /// ```
+    /// use cellstat_sae::{Data, Direct, Estimator, Method, Model};
+    ///
+    /// // These differ less than their sampling errors would make them.
+    /// let data = Data::new([4.8, 5.3, 5.0, 4.6, 5.2, 5.1].map(|mean| Some(Direct::new(mean, 1.0))).to_vec());
+    /// let estimator = Estimator::new(Model::FayHerriot(Method::Reml));
+    /// assert_eq!(estimator.fit(&data)?.sigma2_u(), 0.0);
+    /// assert!(estimator.averaged().fit(&data)?.sigma2_u() > 0.1);
+    /// # Ok::<(), cellstat_sae::Error>(())
+    /// ```
+    #[must_use]
+    pub fn averaged(self) -> Self {
+        Self { averaged: true, ..self }
+    }
+
     /// Fits the model to the sampled areas and predicts all of them.
     pub fn fit(&self, data: &Data) -> Result<Fit> {
+        self.fit_with(data, &[])
+    }
+
+    /// The same, where [`Self::select`] chose the covariates of `data` from the `candidates` of the same areas.
+    ///
+    /// An averaged fit repeats the choice in ten folds, and judges σ² by the areas that each fold left out. Its
+    /// uncertainty then includes that of the choice.
+    pub fn fit_selected(&self, data: &Data, candidates: &Data, selection: &Selection) -> Result<Fit> {
+        let sampled = |data: &Data| data.direct.iter().map(Option::is_some).collect::<Vec<_>>();
+        require!(sampled(data) == sampled(candidates), "the candidates must be those of the same areas");
+        // A sample too small to be split is also too small for any covariate to be chosen.
+        let folds = self.averaged.then(|| self.folds(candidates, selection).ok()).flatten();
+        self.fit_with(data, &folds.unwrap_or_default())
+    }
+
+    fn fit_with(&self, data: &Data, folds: &[Fold]) -> Result<Fit> {
         let scale = self.scale();
         require!(scale.range.0 < scale.range.1, "the range holds no values that the model can take");
         require!(
-            self.transform == Transform::None || !self.model.is_logistic(),
-            "a normal-logistic model takes the shares as they are, without a transform"
+            self.transform == Transform::None || !self.model.is_on_logits(),
+            "the binomial and the normal-logistic models take the shares as they are, without a transform"
         );
         let sample = Arc::new(Sample::new(data, self)?);
-        let (engine, solution) = self.model.fit(&sample, &data.direct)?;
+        let noisy = sample.columns.iter().any(|column| column.error_variances.is_some());
+        require!(
+            !noisy || matches!(self.model, Model::MeasurementError),
+            "this model cannot take covariates with error"
+        );
+        let (engine, solution) = if self.averaged {
+            require!(
+                matches!(self.model, Model::FayHerriot(_) | Model::Binomial),
+                "only the Fay-Herriot and the binomial model can be averaged"
+            );
+            let mut solution = Solution::new(&sample);
+            (Engine::Averaged(Arc::new(averaged::fit(&sample, data, scale, folds, &mut solution)?)), solution)
+        } else {
+            self.model.fit(&sample, &data.direct)?
+        };
         let mut fit = Fit { direct: data.direct[..].into(), sample, scale, engine, solution, estimates: Vec::new() };
         fit.transform_back();
         match fit.estimates.iter().position(|estimate| !estimate.is_finite()) {
@@ -66,17 +131,28 @@ impl Estimator {
     }
 
     pub(crate) fn scale(&self) -> Scale {
-        let (low, high) = match (self.transform, self.model.is_logistic()) {
+        let (low, high) = match (self.transform, self.model.is_on_logits()) {
             (Transform::Arcsin, _) | (_, true) => (0.0, 1.0),
             (Transform::Log, _) => (0.0, f64::INFINITY),
             (Transform::None, _) => (f64::NEG_INFINITY, f64::INFINITY),
         };
         let range = (self.range.0.max(low), self.range.1.min(high));
-        Scale { transform: self.transform, back: self.back_transform, range }
+        Scale { transform: self.transform, logit: self.model.is_on_logits(), back: self.back_transform, range }
     }
 }
 
 /// A fitted model. Its vectors have one entry per area, in the order of the [`Data`].
+///
+/// ```
+/// use cellstat_sae::{Data, Direct, Estimator, Method, Model};
+///
+/// let data = Data::new([1.0, 3.0, 5.0, 7.0].map(|mean| Some(Direct::new(mean, 1.0))).to_vec());
+/// let fit = Estimator::new(Model::FayHerriot(Method::Reml)).fit(&data)?;
+/// // Each area keeps 85% of its distance from the mean, 4.
+/// assert!((fit.gamma().unwrap()[0] - 0.85).abs() < 1e-6);
+/// assert!((fit.estimates()[0] - 1.45).abs() < 1e-6);
+/// # Ok::<(), cellstat_sae::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Fit {
     pub(crate) direct: Arc<[Option<Direct>]>,
@@ -107,7 +183,7 @@ impl Fit {
         &self.estimates
     }
 
-    /// The variance of the area effects, on the model's scale.
+    /// The variance of the area effects, on the model's scale. For an averaged fit, its posterior median.
     pub fn sigma2_u(&self) -> f64 {
         self.solution.sigma2
     }
@@ -127,13 +203,22 @@ impl Fit {
         self.posterior().map(|posterior| posterior.convergence)
     }
 
-    /// The weight of each area's own direct estimate, 0 without a sample. A normal-logistic model has none.
+    /// The weight of each area's own direct estimate, 0 without a sample. The models on logits have none.
     pub fn gamma(&self) -> Option<Vec<f64>> {
-        let mut gamma = vec![0.0; self.sample.areas()];
+        (!self.scale.logit).then(|| self.own_weights())
+    }
+
+    /// On logits, how much of an area's variance its sample takes away.
+    pub(crate) fn own_weights(&self) -> Vec<f64> {
+        let (mut gamma, Solution { variance, sigma2, .. }) = (vec![0.0; self.sample.areas()], &self.solution);
         for (&area, psi) in self.sample.sampled.iter().zip(&self.sample.psi) {
-            gamma[area] = self.solution.variance[area] / psi;
+            gamma[area] = match &self.engine {
+                Engine::Averaged(mixture) => mixture.gamma(area),
+                _ if self.scale.logit && *sigma2 > 0.0 => 1.0 - variance[area] / sigma2,
+                _ => variance[area] / psi,
+            };
         }
-        self.posterior().is_none().then_some(gamma)
+        gamma
     }
 
     /// The intercept, then one for each covariate.
@@ -156,14 +241,14 @@ impl Fit {
     pub(crate) fn posterior(&self) -> Option<&Posterior> {
         match &self.engine {
             Engine::Sampled(posterior) => Some(posterior),
-            Engine::Solved(_) => None,
+            Engine::Solved(_) | Engine::Averaged(_) => None,
         }
     }
 
     pub(crate) fn solver(&self) -> Result<&dyn Solver> {
         match &self.engine {
             Engine::Solved(solver) => Ok(solver.as_ref()),
-            Engine::Sampled(_) => Err(not_refitted()),
+            Engine::Sampled(_) | Engine::Averaged(_) => Err(not_refitted()),
         }
     }
 
@@ -181,11 +266,16 @@ impl Fit {
         if let Engine::Sampled(posterior) = &self.engine {
             return self.estimates.extend(posterior.means().map(|mean| self.scale.clamp(mean)));
         }
+        if let Some(estimates) = &self.solution.estimates {
+            return self.estimates.extend(estimates.iter().map(|&estimate| self.scale.clamp(estimate)));
+        }
         let predictions = self.solution.mean.iter().zip(&self.solution.variance);
         self.estimates.extend(predictions.map(|(&mean, &variance)| self.scale.estimate(mean, variance)));
     }
 }
 
 fn not_refitted() -> Error {
-    Error::Invalid("a normal-logistic model takes its uncertainty from the posterior, not from resampling".into())
+    Error::Invalid(
+        "an averaged or normal-logistic fit takes its uncertainty from the posterior, not from resampling".into(),
+    )
 }

@@ -1,7 +1,7 @@
 //! Small area estimation: survey estimates for small areas, made precise with covariates that are known everywhere.
 //!
 //! ```
-//! use cellstat_sae::{Bootstrap, Data, Direct, Estimator, Method, Model, Transform};
+//! use cellstat_sae::{Data, Direct, Estimator, Method, Model, Transform};
 //!
 //! // Literacy rates with their effective sample sizes. The last area has no sample.
 //! let survey = [(0.21, 25.0), (0.48, 12.0), (0.33, 40.0), (0.71, 18.0), (0.44, 30.0), (0.85, 22.0)];
@@ -9,8 +9,8 @@
 //! direct.push(None);
 //! let data = Data::new(direct).covariate("sms_per_call", vec![0.2, 0.3, 0.5, 0.6, 0.7, 0.9, 0.8]);
 //!
-//! let fit = Estimator::new(Model::FayHerriot(Method::Reml)).transform(Transform::Arcsin).fit(&data)?;
-//! let uncertainty = fit.bootstrap(&Bootstrap::new(200, 1), 0.95, &|| ())?;
+//! let fit = Estimator::new(Model::FayHerriot(Method::Reml)).transform(Transform::Arcsin).averaged().fit(&data)?;
+//! let uncertainty = fit.analytic(0.95)?;
 //!
 //! let unsampled = fit.estimates()[6];
 //! assert!(uncertainty.lower[6] < unsampled && unsampled < uncertainty.upper[6]);
@@ -18,17 +18,19 @@
 //! # Ok::<(), cellstat_sae::Error>(())
 //! ```
 //!
-//! Start from [`survey`] if you have records rather than estimates. Every random procedure takes a seed, and gives
-//! the same result on any number of threads.
+//! Start from [`survey`] if you have records rather than estimates. [`Draws`] give regional means, ranks and
+//! probabilities. Every random procedure takes a seed, and gives the same result on any number of threads.
 
 pub mod benchmark;
 mod data;
 pub mod diagnostics;
+mod draws;
 mod error;
 mod fit;
 mod model;
 mod neighbours;
 mod numeric;
+mod quadrature;
 mod random;
 pub mod release;
 mod sample;
@@ -39,7 +41,8 @@ pub mod survey;
 mod transform;
 mod uncertainty;
 
-pub use data::{Data, Direct};
+pub use data::{Data, Direct, Doubt};
+pub use draws::{Aggregate, Draws};
 pub use error::Error;
 pub use fit::{Coefficient, Estimator, Fit};
 pub use model::Model;

@@ -3,6 +3,18 @@
 use crate::error::{Result, require};
 
 /// A row-standardised matrix of spatial weights. An area may have no neighbours.
+///
+/// ```
+/// use cellstat_sae::{Data, Direct, Estimator, Model, Neighbours};
+///
+/// // Nine areas in a row. The one without a sample lies between high ones.
+/// let row = Neighbours::new(9, (1..9).flat_map(|area| [(area, area - 1, 1.0), (area - 1, area, 1.0)]))?;
+/// let mut direct = [1.0, 1.5, 2.5, 4.0, 6.0, 7.5, 8.5, 9.0, 9.0].map(|mean| Some(Direct::new(mean, 0.1)));
+/// direct[7] = None;
+/// let fit = Estimator::new(Model::Spatial(row)).fit(&Data::new(direct.to_vec()))?;
+/// assert!(fit.estimates()[7] > 7.5);
+/// # Ok::<(), cellstat_sae::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Neighbours {
     /// For each area, its neighbours in order, with weights that sum to 1.

@@ -56,6 +56,10 @@ pub(crate) fn quantile(values: &mut [f64], probability: f64) -> f64 {
     below + rank.fract() * (above - below)
 }
 
+pub(crate) fn logistic(logit: f64) -> f64 {
+    1.0 / (1.0 + (-logit).exp())
+}
+
 pub(crate) fn normal_quantile(probability: f64) -> f64 {
     -SQRT_2 * erfc_inv(2.0 * probability)
 }

@@ -127,8 +127,8 @@ fn to_model_scale(direct: &Direct, estimator: &Estimator) -> std::result::Result
         return Err(format!("has the direct estimate {y}, outside the range from {low} to {high}{hint}"));
     }
     let (value, psi) = match estimator.transform {
-        // The sampler works with the shares themselves; these serve its start, the selection and the diagnostics.
-        _ if estimator.model.is_logistic() => {
+        // These models work with the shares themselves; the logits serve their start, the selection and the diagnostics.
+        _ if estimator.model.is_on_logits() => {
             let share = off_the_edge(y, n);
             ((share / (1.0 - share)).ln(), 1.0 / (n * share * (1.0 - share)))
         }

@@ -9,6 +9,8 @@ use crate::sample::{COLLINEAR, Sample, correlations, standardisation};
 use crate::{Data, Direct, Estimator};
 
 const MOST_CANDIDATES: usize = 2000;
+/// How many times the selection is repeated, each time without one part of the sample.
+const FOLDS: usize = 10;
 
 /// What a covariate must earn to enter the model.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
@@ -67,10 +69,44 @@ pub struct Selected {
     pub dropped: Vec<Dropped>,
 }
 
+/// The selection, repeated without a part of the sample.
+pub(crate) struct Fold {
+    /// Rows of the whole sample.
+    pub left_out: Vec<usize>,
+    /// The other rows, with the covariates that they chose.
+    pub sample: Sample,
+}
+
 impl Estimator {
+    /// Each sampled area is left out of one fold.
+    pub(crate) fn folds(&self, candidates: &Data, selection: &Selection) -> Result<Vec<Fold>> {
+        let sampled: Vec<usize> =
+            (0..candidates.direct.len()).filter(|&area| candidates.direct[area].is_some()).collect();
+        let (folds, mut training) = (FOLDS.min(sampled.len()), candidates.clone());
+        let fold = |first: usize| {
+            let left_out: Vec<usize> = (first..sampled.len()).step_by(folds).collect();
+            training.direct.clone_from(&candidates.direct);
+            left_out.iter().for_each(|&row| training.direct[sampled[row]] = None);
+            let chosen = self.select(&training, selection)?.chosen;
+            Ok(Fold { left_out, sample: Sample::new(&training.keeping(&chosen), self)? })
+        };
+        (0..folds).map(fold).collect()
+    }
+
     /// Chooses among the covariates by least squares on the model's scale.
     ///
     /// The search starts from the intercept, and adds or removes one covariate at a time. Ties go to the earlier one.
+    ///
+    /// ```
+    /// use cellstat_sae::{Data, Direct, Estimator, Method, Model, Selection};
+    ///
+    /// let (lights, noise): (Vec<f64>, Vec<f64>) = (0..15).map(f64::from).map(|i| (i, (i * i).cos())).unzip();
+    /// let direct = lights.iter().map(|x| Some(Direct::new(2.0 * x + (7.0 * x).sin(), 0.5))).collect();
+    /// let candidates = Data::new(direct).covariate("noise", noise).covariate("lights", lights);
+    /// let selected = Estimator::new(Model::FayHerriot(Method::Reml)).select(&candidates, &Selection::default())?;
+    /// assert_eq!(selected.chosen, ["lights"]);
+    /// # Ok::<(), cellstat_sae::Error>(())
+    /// ```
     pub fn select(&self, candidates: &Data, selection: &Selection) -> Result<Selected> {
         require!(candidates.covariates.len() <= MOST_CANDIDATES, "there may be at most {MOST_CANDIDATES} candidates");
         let sample = Sample::new(&Data::new(candidates.direct.clone()), self)?;

@@ -4,6 +4,9 @@ use std::f64::consts::FRAC_PI_2;
 
 use serde::{Deserialize, Serialize};
 
+use crate::model::counts::Link;
+use crate::numeric::logistic;
+
 /// The scale on which the model is linear.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -34,6 +37,8 @@ pub enum BackTransform {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Scale {
     pub transform: Transform,
+    /// The model works on logits, and has no `transform`.
+    pub logit: bool,
     pub back: BackTransform,
     /// What the indicator cannot leave.
     pub range: (f64, f64),
@@ -44,9 +49,14 @@ impl Scale {
         value.clamp(self.range.0, self.range.1)
     }
 
+    /// For the scales of shares.
+    pub fn link(&self) -> Option<Link> {
+        if self.logit { Some(Link::Logit) } else { (self.transform == Transform::Arcsin).then_some(Link::Arcsine) }
+    }
+
     /// The indicator's value for a value on the model's scale.
     pub fn value(&self, theta: f64) -> f64 {
-        self.clamp(self.expected(self.admissible(theta), 0.0))
+        self.clamp(if self.logit { logistic(theta) } else { self.expected(self.admissible(theta), 0.0) })
     }
 
     /// The estimate for a prediction with that conditional variance.
@@ -67,6 +77,7 @@ impl Scale {
     /// Carries an MSE from the model's scale by the squared derivative of the back-transform.
     pub fn mse(&self, mean: f64, variance: f64, mse: f64) -> f64 {
         match self.transform {
+            Transform::None if self.logit => (logistic(mean) * logistic(-mean)).powi(2) * mse,
             Transform::None => mse,
             Transform::Log => self.expected(mean, self.correction(variance)).powi(2) * mse,
             Transform::Arcsin => {

@@ -1,12 +1,17 @@
 //! Mean squared errors and intervals, for every model.
 
+use std::sync::Arc;
+
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, require};
+use crate::model::Engine;
+use crate::model::averaged::Mixture;
 use crate::numeric::{add_scaled, normal_quantile, quantile, variance};
+use crate::quadrature::expectation;
 use crate::random::replicate_rng;
-use crate::{Error, Fit};
+use crate::{Error, Fit, Transform};
 
 const MOST_REPLICATES: usize = 100_000;
 /// Draws held for quantiles: 2 GB.
@@ -69,29 +74,65 @@ pub struct Uncertainty {
     pub lower: Vec<f64>,
     /// Its upper end.
     pub upper: Vec<f64>,
-    /// So that an outer bootstrap can repeat it.
+    /// The share of each tail beyond the interval.
+    pub(crate) tail: f64,
+    /// So that an outer bootstrap can repeat it, and joint draws can agree with it.
     pub(crate) source: Source,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Source {
-    Analytic,
-    Jackknife,
-    Bootstrap { replicates: usize },
+    /// With the MSE on the model's scale, as is the next.
+    Analytic(Vec<f64>),
+    Jackknife(Vec<f64>),
+    /// With each replicate's errors, laid around the estimates.
+    Bootstrap {
+        replicates: usize,
+        draws: Arc<Vec<f64>>,
+    },
+    Posterior,
 }
 
 impl Fit {
-    /// The second-order MSE, with normal intervals at a `level` such as 0.95. For a normal-logistic model, the
-    /// posterior variance and quantiles.
+    /// The second-order MSE, with normal intervals at a `level` such as 0.95. For an averaged or a normal-logistic
+    /// fit, the posterior MSE and quantiles.
+    ///
+    /// ```
+    /// use cellstat_sae::{Data, Direct, Estimator, Method, Model};
+    ///
+    /// let data = Data::new([1.0, 3.0, 5.0, 7.0].map(|mean| Some(Direct::new(mean, 1.0))).to_vec());
+    /// let uncertainty = Estimator::new(Model::FayHerriot(Method::Reml)).fit(&data)?.analytic(0.95)?;
+    /// assert!((uncertainty.mse[0] - 1.0375).abs() < 1e-6);
+    /// # Ok::<(), cellstat_sae::Error>(())
+    /// ```
     pub fn analytic(&self, level: f64) -> Result<Uncertainty> {
         let tail = tail(level)?;
-        let Some(posterior) = self.posterior() else {
-            return Ok(self.normal_theory(&self.solver()?.analytic_mse(&self.solution)?, tail, Source::Analytic));
+        let (mse, (lower, upper)) = match &self.engine {
+            Engine::Solved(solver) => {
+                return Ok(self.normal_theory(solver.analytic_mse(&self.solution)?, tail, Source::Analytic));
+            }
+            Engine::Averaged(mixture) => {
+                (0..self.sample.areas()).into_par_iter().map(|area| self.marginal(mixture, area, tail)).unzip()
+            }
+            Engine::Sampled(posterior) => {
+                let ends = |draws: &Vec<f64>| quantiles(draws.clone(), tail).map(|end| self.scale.clamp(end)).into();
+                (
+                    posterior.shares.iter().map(|draws| variance(draws)).collect(),
+                    posterior.shares.iter().map(ends).unzip(),
+                )
+            }
         };
-        let ends = |draws: &Vec<f64>| quantiles(draws.clone(), tail).map(|end| self.scale.clamp(end)).into();
-        let (lower, upper) = posterior.shares.iter().map(ends).unzip();
-        let mse = posterior.shares.iter().map(|draws| variance(draws)).collect();
-        Ok(self.around_estimates(Uncertainty { mse, lower, upper, source: Source::Analytic }))
+        Ok(self.around_estimates(Uncertainty { mse, lower, upper, tail, source: Source::Posterior }))
+    }
+
+    /// An area's MSE and interval.
+    fn marginal(&self, mixture: &Mixture, area: usize, tail: f64) -> (f64, (f64, f64)) {
+        let marginal = mixture.marginal(area);
+        let (mean, mut mse) = marginal.moments();
+        if self.scale.transform != Transform::None || self.scale.logit {
+            mse = expectation(mean, mse, |theta| (self.scale.value(theta) - self.estimates[area]).powi(2));
+        }
+        (mse, [tail, 1.0 - tail].map(|probability| self.scale.value(marginal.quantile(probability))).into())
     }
 
     /// The jackknife MSE of Jiang, Lahiri and Wan (2002), with normal intervals.
@@ -115,10 +156,20 @@ impl Fit {
         let factor = (sampled - 1) as f64 / sampled as f64;
         let mse =
             |area| crate::model::corrected_mse(whole.variance[area], factor * sums[areas + area], -factor * sums[area]);
-        Ok(self.normal_theory(&(0..areas).map(mse).collect::<Vec<_>>(), tail, Source::Jackknife))
+        Ok(self.normal_theory((0..areas).map(mse).collect(), tail, Source::Jackknife))
     }
 
     /// Draws samples from the fitted model and fits each anew. `progress` is called after every replicate.
+    ///
+    /// ```
+    /// use cellstat_sae::{Bootstrap, Data, Direct, Estimator, Interval, Method, Model};
+    ///
+    /// let data = Data::new([1.0, 3.0, 4.0, 5.0, 7.0, 9.0].map(|mean| Some(Direct::new(mean, 1.0))).to_vec());
+    /// let fit = Estimator::new(Model::FayHerriot(Method::Reml)).fit(&data)?;
+    /// let uncertainty = fit.bootstrap(&Bootstrap::new(500, 1).interval(Interval::Pivotal), 0.95, &|| ())?;
+    /// assert!((0.7..1.3).contains(&uncertainty.mse[0]));
+    /// # Ok::<(), cellstat_sae::Error>(())
+    /// ```
     pub fn bootstrap(&self, bootstrap: &Bootstrap, level: f64, progress: Progress) -> Result<Uncertainty> {
         let (tail, areas, replicates) = (tail(level)?, self.sample.areas(), bootstrap.replicates);
         bootstrap.check()?;
@@ -134,24 +185,32 @@ impl Fit {
             }
             progress();
         })?;
+        let value = |area: usize, offset: f64| match bootstrap.interval {
+            Interval::Basic => self.scale.clamp(self.estimates[area] + offset),
+            Interval::Pivotal => self.scale.value(self.solution.mean[area] + offset * spread(self, area)),
+        };
+        let mut draws = Vec::with_capacity(replicates * areas);
+        kept.into_iter().for_each(|batch| draws.extend(batch));
         let ends = |area: usize| {
-            let draws = kept.iter().flat_map(|batch| batch[area..].iter().step_by(areas)).copied().collect();
-            let end = |offset: f64| match bootstrap.interval {
-                Interval::Basic => self.scale.clamp(self.estimates[area] + offset),
-                Interval::Pivotal => self.scale.value(self.solution.mean[area] + offset * spread(self, area)),
-            };
-            <(f64, f64)>::from(quantiles(draws, tail).map(end))
+            let offsets = draws[area..].iter().step_by(areas).copied().collect();
+            <(f64, f64)>::from(quantiles(offsets, tail).map(|offset| value(area, offset)))
         };
         let (lower, upper) = (0..areas).into_par_iter().map(ends).unzip();
-        Ok(self.around_estimates(Uncertainty { mse, lower, upper, source: Source::Bootstrap { replicates } }))
+        for draw in draws.chunks_mut(areas) {
+            draw.iter_mut().enumerate().for_each(|(area, offset)| *offset = value(area, *offset));
+        }
+        let source = Source::Bootstrap { replicates, draws: Arc::new(draws) };
+        Ok(self.around_estimates(Uncertainty { mse, lower, upper, tail, source }))
     }
 
     /// The MSE alone, obtained as an earlier one was.
-    pub(crate) fn mse_as(&self, source: Source, seed: u64) -> Result<Vec<f64>> {
-        Ok(match source {
-            Source::Analytic => self.analytic(0.5)?.mse,
-            Source::Jackknife => self.jackknife(0.5)?.mse,
-            Source::Bootstrap { replicates } => self.resampled(&Bootstrap::new(replicates, seed), |_, _, _, _| ())?.0,
+    pub(crate) fn mse_as(&self, source: &Source, seed: u64) -> Result<Vec<f64>> {
+        Ok(match *source {
+            Source::Analytic(_) | Source::Posterior => self.analytic(0.5)?.mse,
+            Source::Jackknife(_) => self.jackknife(0.5)?.mse,
+            Source::Bootstrap { replicates, .. } => {
+                self.resampled(&Bootstrap::new(replicates, seed), |_, _, _, _| ())?.0
+            }
         })
     }
 
@@ -181,15 +240,18 @@ impl Fit {
         let error = |(area, gamma): (usize, f64)| {
             ((1.0 - gamma).powi(2) * self.sample.quadratic(area, &self.solution.covariance)).max(f64::MIN_POSITIVE)
         };
-        self.gamma().into_iter().flatten().enumerate().map(error).collect()
+        self.own_weights().into_iter().enumerate().map(error).collect()
     }
 
     /// From an MSE on the model's scale.
-    fn normal_theory(&self, mse: &[f64], tail: f64, source: Source) -> Uncertainty {
-        let (z, mean, variance) = (normal_quantile(1.0 - tail), &self.solution.mean, &self.solution.variance);
-        let end = |z: f64| mean.iter().zip(mse).map(|(mean, mse)| self.scale.value(mean + z * mse.sqrt())).collect();
+    fn normal_theory(&self, mse: Vec<f64>, tail: f64, source: fn(Vec<f64>) -> Source) -> Uncertainty {
+        let (z, variance) = (normal_quantile(1.0 - tail), &self.solution.variance);
+        let logits = || self.estimates.iter().map(|share| (share / (1.0 - share)).ln()).collect();
+        let mean: Vec<f64> = if self.scale.logit { logits() } else { self.solution.mean.clone() };
+        let end = |z: f64| mean.iter().zip(&mse).map(|(mean, mse)| self.scale.value(mean + z * mse.sqrt())).collect();
         let carried = (0..mse.len()).map(|area| self.scale.mse(mean[area], variance[area], mse[area])).collect();
-        self.around_estimates(Uncertainty { mse: carried, lower: end(-z), upper: end(z), source })
+        let (lower, upper) = (end(-z), end(z));
+        self.around_estimates(Uncertainty { mse: carried, lower, upper, tail, source: source(mse) })
     }
 
     /// Near a bound, or under strong skew, a bias-corrected estimate can lie beyond the quantiles.
@@ -202,7 +264,7 @@ impl Fit {
     }
 }
 
-fn tail(level: f64) -> Result<f64> {
+pub(crate) fn tail(level: f64) -> Result<f64> {
     require!(level > 0.0 && level < 1.0, "the level of an interval must lie between 0 and 1, such as 0.95");
     Ok((1.0 - level) / 2.0)
 }

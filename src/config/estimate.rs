@@ -20,6 +20,8 @@ pub struct Estimate {
     /// The column whose values are subgroups.
     pub by: Option<String>,
     pub design_effect: DesignEffect,
+    /// In place of the one that the survey shows.
+    pub cluster_correlation: Option<f64>,
     pub lonely_stratum: LonelyStratum,
     pub covariate_table: Option<TableSource>,
     pub covariates: Covariates,
@@ -39,6 +41,8 @@ pub struct Estimate {
     pub mse: Option<Mse>,
     pub interval: Option<Interval>,
     pub level: f64,
+    /// Of the column `p_above`.
+    pub threshold: Option<f64>,
     pub replicates: usize,
     pub benchmark: Option<Benchmark>,
     pub population: Option<TableSource>,
@@ -55,6 +59,7 @@ impl Default for Estimate {
             clusters: None,
             by: None,
             design_effect: DesignEffect::default(),
+            cluster_correlation: None,
             lonely_stratum: LonelyStratum::default(),
             covariate_table: None,
             covariates: Covariates::Auto(Auto::Auto),
@@ -72,6 +77,7 @@ impl Default for Estimate {
             mse: None,
             interval: None,
             level: 0.95,
+            threshold: None,
             replicates: 200,
             benchmark: None,
             population: None,
@@ -100,6 +106,7 @@ pub enum Model {
     FayHerriot,
     MeasurementError,
     Spatial,
+    Binomial,
     Nl,
     Nlrs,
 }
@@ -110,7 +117,7 @@ pub enum Mse {
     Analytic,
     Bootstrap,
     Jackknife,
-    /// That of the normal-logistic models.
+    /// That of an averaged fit, and of the normal-logistic models.
     Posterior,
 }
 

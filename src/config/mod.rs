@@ -9,6 +9,7 @@ mod mend;
 mod parts;
 pub mod records;
 pub mod release;
+pub mod report;
 pub mod source;
 pub mod subscribers;
 pub mod time;
@@ -51,6 +52,7 @@ pub struct Config {
     pub estimate: Vec<estimate::Estimate>,
     pub update: Vec<update::Update>,
     pub release: Vec<release::Release>,
+    pub report: report::Report,
 }
 
 impl Default for Config {
@@ -81,6 +83,7 @@ impl Default for Config {
             estimate: Default::default(),
             update: Default::default(),
             release: Default::default(),
+            report: Default::default(),
         }
     }
 }

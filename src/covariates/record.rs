@@ -150,7 +150,7 @@ fn settings(config: &Config) -> Value {
     }
     let mut settings = json!(config);
     if let Some(entries) = settings.as_object_mut() {
-        entries.retain(|key, _| !["ingest", "estimate", "update", "release"].contains(&key.as_str()));
+        entries.retain(|key, _| !["ingest", "estimate", "update", "release", "report"].contains(&key.as_str()));
     }
     without_sql(&mut settings);
     settings

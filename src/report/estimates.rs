@@ -13,30 +13,63 @@ use super::verdict::{self, Precision};
 use crate::config::Workspace;
 use crate::config::estimate::Estimate;
 use crate::config::estimate::Model;
-use crate::statistics::estimate::summary::{self, Summary};
+use crate::statistics::estimate::summary::{self, Region, Summary};
 use crate::tables::output;
 
 /// How many areas the tables of lowest and highest values list.
 const EXTREMES: usize = 10;
-const COLUMNS: [&str; 8] = ["estimate", "lower", "upper", "cv", "direct", "direct_cv", "n", "benchmarked"];
+const COLUMNS: [&str; 14] = [
+    "estimate",
+    "lower",
+    "upper",
+    "cv",
+    "direct",
+    "direct_cv",
+    "n",
+    "benchmarked",
+    "benchmarked_lower",
+    "benchmarked_upper",
+    "p_above",
+    "rank",
+    "rank_lower",
+    "rank_upper",
+];
 
 pub async fn read(workspace: &Workspace, jobs: &[Estimate], frame: &mut Frame<'_>) -> Result<Vec<Section>> {
-    let mut sections = Vec::new();
+    let (mut sections, mut last_job) = (Vec::new(), None);
     for summary in summary::read_all(workspace, jobs).await? {
         let name = format!("{}/{}", summary::FOLDER, summary.name);
         let table = output::read_table(workspace, &name).await?;
         let table = table.with_context(|| format!("{name}.parquet is missing; run `cellstat estimate` again"))?;
-        sections.push(section(&summary, &table, frame)?);
+        let mut section = section(&summary, &table, frame)?;
+        // A job's other results are its subgroups, which the page folds away.
+        section.text["opens"] = (last_job.replace(summary.job.clone()) != Some(summary.job)).into();
+        sections.push(section);
     }
     Ok(sections)
+}
+
+/// The rows of the opening table: the nation and the regions for which there is anything to show.
+fn regions(summary: &Summary) -> Value {
+    let row = |it: &Region| {
+        json!({
+            "name": it.region, "areas": it.areas, "sampled_areas": it.sampled_areas, "model": it.model,
+            "benchmarked": it.benchmarked, "direct": it.direct.map(|direct| direct.estimate),
+            "direct_error": it.direct.and_then(|direct| direct.variance).map(f64::sqrt),
+        })
+    };
+    let has_figures = summary.regions.iter().any(|it| it.model.is_some() || it.direct.is_some());
+    summary.regions.iter().filter(|_| has_figures).map(row).collect()
 }
 
 fn section(summary: &Summary, table: &RecordBatch, frame: &mut Frame) -> Result<Section> {
     let places = frame.place(table)?;
     let columns: Vec<_> = COLUMNS.iter().map(|name| frame.column(table, name, &places)).try_collect()?;
-    let [estimate, lower, upper, cv, direct, direct_cv, ..] = &columns[..] else { unreachable!() };
-    let is_share =
-        summary.settings.transform == Transform::Arcsin || matches!(summary.settings.model, Model::Nl | Model::Nlrs);
+    let [estimate, lower, upper, cv, direct, direct_cv, .., rank_lower, rank_upper] = &columns[..] else {
+        unreachable!()
+    };
+    let is_share = summary.settings.transform == Transform::Arcsin
+        || matches!(summary.settings.model, Model::Binomial | Model::Nl | Model::Nlrs);
 
     let mut ranked: Vec<_> = places.iter().filter_map(|&place| Some((estimate[place]?, place))).collect();
     ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -45,6 +78,7 @@ fn section(summary: &Summary, table: &RecordBatch, frame: &mut Frame) -> Result<
         json!({
             "name": frame.name(place), "region": frame.region(place), "estimate": estimate, "lower": lower[place],
             "upper": upper[place], "cv": cv[place], "sampled": direct[place].is_some(),
+            "rank_lower": rank_lower[place], "rank_upper": rank_upper[place],
         })
     };
     let precision = Precision {
@@ -57,14 +91,14 @@ fn section(summary: &Summary, table: &RecordBatch, frame: &mut Frame) -> Result<
         summary.subgroup.as_ref().map(|subgroup| format!("{}, {} = {}", summary.job, subgroup.column, subgroup.value));
     let text = json!({
         "title": subgroup.unwrap_or_else(|| summary.name.clone()), "summary": summary, "share": is_share,
-        "precision": precision, "mapped": frame.mapped(&places),
+        "precision": precision, "mapped": frame.mapped(&places), "regions": regions(summary),
         "lowest": ranked.iter().take(listed).map(row).collect::<Value>(),
         "highest": ranked.iter().rev().take(listed).map(row).collect::<Value>(),
     });
 
     let points = |qq: &[[f64; 2]]| qq.iter().map(|point| Value::from(point.map(short))).collect::<Value>();
     let mut data = json!({
-        "name": summary.name, "share": is_share, "level": summary.settings.level,
+        "name": summary.name, "share": is_share, "level": summary.settings.level, "threshold": summary.threshold,
         "residuals": points(&summary.diagnostics.residuals.qq), "effects": points(&summary.diagnostics.random_effects.qq),
     });
     for (name, values) in COLUMNS.iter().zip(&columns) {

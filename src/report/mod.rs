@@ -22,6 +22,7 @@ use self::verdict::Verdict;
 use crate::base::warnings::warning;
 use crate::config::GeographyConfig;
 use crate::config::estimate::Estimate;
+use crate::config::report::Report;
 use crate::geography::Areas;
 use crate::tables::output::Outputs;
 
@@ -36,7 +37,7 @@ struct Section {
     data: Value,
 }
 
-pub async fn write(geography: &GeographyConfig, jobs: &[Estimate]) -> Result<()> {
+pub async fn write(geography: &GeographyConfig, jobs: &[Estimate], heading: &Report) -> Result<()> {
     let workspace = &geography.workspace;
     let mut gaps = Gaps::default();
     let boundaries = gaps.or_note("the maps", Areas::load(geography).await);
@@ -46,7 +47,8 @@ pub async fn write(geography: &GeographyConfig, jobs: &[Estimate]) -> Result<()>
     let covariates = gaps.or_note("the covariates", covariates::read(workspace, &mut frame, &estimates).await);
     let quality = gaps.or_note("the data quality", quality::read(workspace).await);
 
-    let mut text = json!({ "version": env!("CARGO_PKG_VERSION"), "areas": frame.len(), "gaps": gaps.0 });
+    let mut text =
+        json!({ "version": env!("CARGO_PKG_VERSION"), "areas": frame.len(), "gaps": gaps.0, "heading": heading });
     let mut data = json!({ "areas": frame.to_json(), "outlines": boundaries.as_ref().and_then(outlines::encode) });
     let kinds = [("estimates", estimates), ("updates", updates), ("covariates", covariates), ("quality", quality)];
     for (kind, sections) in kinds {

@@ -1,16 +1,15 @@
 //! Whether figures can be trusted, in plain sentences. docs/report.md lists the rules.
 
+use cellstat_sae::survey::Correlation;
 use serde::Serialize;
 
 use super::numbers::{counted, p_value, plain};
 use crate::base::words::grouped;
-use crate::config::estimate::Model;
-use crate::statistics::estimate::summary::Summary;
+use crate::config::estimate::{Model, Mse};
+use crate::statistics::estimate::summary::{SIGNIFICANT, Summary};
 
 /// Statistical offices commonly publish an estimate whose CV is below this.
 const PRECISE_CV: f64 = 0.2;
-/// Several tests run on every result, so only a clear signal counts.
-const SIGNIFICANT: f64 = 0.01;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -74,6 +73,7 @@ pub fn of_estimate(summary: &Summary, precision: &Precision) -> Verdict {
     );
     judge_covariates(summary, &mut verdict);
     judge_reach(summary, precision, &mut verdict);
+    judge_intervals(summary, &mut verdict);
     judge_assumptions(summary, &mut verdict);
     if !summary.warnings.is_empty() {
         let warnings = counted(summary.warnings.len(), "warning");
@@ -125,18 +125,39 @@ fn judge_reach(summary: &Summary, precision: &Precision, verdict: &mut Verdict) 
     }
 }
 
-fn judge_assumptions(summary: &Summary, verdict: &mut Verdict) {
-    let checks = &summary.diagnostics;
+fn judge_intervals(summary: &Summary, verdict: &mut Verdict) {
+    let settings = &summary.settings;
+    let is_averaged = settings.mse == Mse::Posterior && matches!(settings.model, Model::FayHerriot | Model::Binomial);
+    if summary.survey.as_ref().is_some_and(|survey| survey.correlation == Some(Correlation::Unknown)) {
+        let consequence = if is_averaged { "allow for the worst case and are wide" } else { "may be too narrow" };
+        let finding = "Nearly every sampled area has one cluster, so the survey cannot tell a cluster from its area";
+        verdict.say(Grade::Caution, format!("{finding}. The intervals {consequence}."));
+    }
+    if settings.selected && !settings.covariates.is_empty() && !is_averaged {
+        let text = "The covariates were chosen to fit this sample, and the intervals are too narrow for that.";
+        verdict.say(Grade::Caution, text.into());
+    }
+    if summary.region_test.is_some_and(|test| test.p_value < SIGNIFICANT) {
+        let consequence = if is_averaged { "allow for that" } else { "are too narrow" };
+        let finding = "Regions differ in ways that the covariates miss, so the region may help as a covariate";
+        verdict.say(Grade::caution_if(!is_averaged), format!("{finding}. The regions' intervals {consequence}."));
+    }
     if summary.sigma2_u <= 0.0 {
         let text = "The model finds no differences between areas beyond the covariates, so it ignores each area's \
                     own sample and its intervals may be too narrow.";
         verdict.say(Grade::Caution, text.into());
     }
+}
+
+fn judge_assumptions(summary: &Summary, verdict: &mut Verdict) {
+    let checks = &summary.diagnostics;
+    // The logits of rare shares are far from normal, and the binomial model does not need them to be.
+    let normality = checks.regression_residuals.shapiro_wilk.filter(|_| summary.settings.model != Model::Binomial);
     let moran = checks.moran.filter(|_| summary.settings.model != Model::Spatial);
     let tests = [
         (checks.brown, Grade::Poor, "The estimates stray further from the survey than chance allows"),
         (
-            checks.regression_residuals.shapiro_wilk,
+            normality,
             Grade::Caution,
             "The residuals are not normal, so intervals are rough and unusual areas may be pulled in too far",
         ),

@@ -4,12 +4,16 @@ mod moran;
 mod normality;
 mod validation;
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 pub use normality::{Normality, shapiro_wilk};
 pub use validation::Validation;
 
+use crate::numeric::logistic;
+use crate::quadrature::expectation;
 use crate::{Fit, Neighbours, Uncertainty};
 
 /// Statistical offices commonly publish an estimate whose coefficient of variation is below this.
@@ -62,6 +66,17 @@ impl Test {
 
 impl Fit {
     /// Checks the fit. Moran's I needs the `neighbours`.
+    ///
+    /// ```
+    /// use cellstat_sae::{Data, Direct, Estimator, Method, Model};
+    ///
+    /// let lights: Vec<f64> = (0..20).map(f64::from).collect();
+    /// let direct = lights.iter().map(|x| Some(Direct::new(10.0 + x + (7.0 * x).sin(), 0.3))).collect();
+    /// let fit = Estimator::new(Model::FayHerriot(Method::Reml)).fit(&Data::new(direct).covariate("lights", lights))?;
+    /// let checks = fit.diagnostics(&fit.analytic(0.95)?, None);
+    /// assert!(checks.leave_one_out.unwrap().gain > 0.9);
+    /// # Ok::<(), cellstat_sae::Error>(())
+    /// ```
     pub fn diagnostics(&self, uncertainty: &Uncertainty, neighbours: Option<&Neighbours>) -> Diagnostics {
         let (sample, solution) = (&self.sample, &self.solution);
         let (mut residuals, mut effects) = (Vec::new(), Vec::new());
@@ -88,6 +103,33 @@ impl Fit {
             extrapolated_areas: self.extrapolated().into_iter().filter(|&outside| outside).count(),
             leave_one_out: validation::leave_one_out(sample),
         }
+    }
+
+    /// Tests whether the areas of a group, such as a region, share what the regression misses. A small p-value says
+    /// that they do. `groups` has an entry for each area.
+    pub fn group_test(&self, groups: &[Option<usize>]) -> Option<Test> {
+        let (sample, solution) = (&self.sample, &self.solution);
+        let mut sums = BTreeMap::<usize, (f64, f64)>::new();
+        for (row, &area) in sample.sampled.iter().enumerate() {
+            let Some(group) = *groups.get(area)? else { continue };
+            let centre = sample.synthetic(area, &solution.beta);
+            let (error, psi) = match self.direct[area].filter(|_| self.scale.logit) {
+                // The logit of a share of 0 says little, so the share is compared with what the model expects.
+                Some(direct) => {
+                    let share = expectation(centre, solution.sigma2, logistic);
+                    let slope = share * (1.0 - share);
+                    ((direct.estimate - share) / slope, 1.0 / (direct.effective_size() * slope))
+                }
+                None => (sample.y[row] - centre, sample.psi[row]),
+            };
+            let (sum, precision) = sums.entry(group).or_default();
+            (*sum, *precision) = (*sum + error / (solution.sigma2 + psi), *precision + 1.0 / (solution.sigma2 + psi));
+        }
+        let (sum, precision) = sums.values().fold((0.0, 0.0), |all, own| (all.0 + own.0, all.1 + own.1));
+        let statistic =
+            sums.values().map(|(sum, precision)| sum * sum / precision).sum::<f64>() - sum * sum / precision;
+        let statistic = Some(statistic).filter(|statistic| statistic.is_finite())?.max(0.0);
+        Test::finite(statistic, ChiSquared::new(sums.len().checked_sub(1)? as f64).ok()?.sf(statistic))
     }
 
     /// For each area, whether a covariate lies outside the range of the sampled areas.

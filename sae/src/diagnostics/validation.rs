@@ -9,9 +9,6 @@ use crate::numeric::{mean, variance};
 use crate::sample::Sample;
 use crate::{Data, Estimator, Method, Selection};
 
-/// How many times the selection is repeated, each time without one part of the sample.
-const FOLDS: usize = 10;
-
 /// The error in predicting direct estimates that the regression did not see, on the model's scale.
 ///
 /// Both figures include the sampling error of those direct estimates.
@@ -43,20 +40,17 @@ impl Estimator {
     /// Leaving out areas after the selection would flatter covariates that were chosen for fitting those areas.
     pub fn validate_selection(&self, candidates: &Data, selection: &Selection) -> Option<Validation> {
         let whole = Sample::new(&Data::new(candidates.direct.clone()), self).ok()?;
-        let folds = FOLDS.min(whole.y.len());
+        let folds = self.folds(candidates, selection).ok()?;
         let (mut errors, mut errors_intercept_only) = (Vec::new(), Vec::new());
-        let mut training = candidates.clone();
-        for fold in 0..folds {
-            let held_out = || (fold..whole.y.len()).step_by(folds).map(|row| (whole.sampled[row], whole.y[row]));
-            training.direct.clone_from(&candidates.direct);
-            held_out().for_each(|(area, _)| training.direct[area] = None);
-            let chosen = self.select(&training, selection).ok()?.chosen;
-            for (names, errors) in [(&chosen[..], &mut errors), (&[][..], &mut errors_intercept_only)] {
-                let solution = reml(&Sample::new(&training.keeping(names), self).ok()?)?;
-                errors.extend(held_out().map(|(area, y)| y - solution.mean[area]));
+        for fold in &folds {
+            for (sample, errors) in
+                [(&fold.sample, &mut errors), (&fold.sample.intercept_only(), &mut errors_intercept_only)]
+            {
+                let solution = reml(sample)?;
+                errors.extend(fold.left_out.iter().map(|&row| whole.y[row] - solution.mean[whole.sampled[row]]));
             }
         }
-        Validation::new(&errors, &errors_intercept_only, folds)
+        Validation::new(&errors, &errors_intercept_only, folds.len())
     }
 }
 

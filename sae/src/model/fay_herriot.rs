@@ -11,6 +11,7 @@ use crate::Error;
 use crate::error::Result;
 use crate::numeric::{combine, dot, extent, variance};
 use crate::sample::Sample;
+use crate::transform::Scale;
 
 /// Relative, since real variances may be as small as 0.0003.
 const TOLERANCE: f64 = 1e-9;
@@ -203,8 +204,8 @@ impl Solver for FayHerriot {
         Ok(())
     }
 
-    fn observed(&self) -> &[f64] {
-        &self.y
+    fn direct(&self, row: usize, scale: &Scale) -> f64 {
+        scale.expected(self.y[row], -self.sample.psi[row])
     }
 
     fn leave_out(&mut self, row: usize) -> Result<()> {

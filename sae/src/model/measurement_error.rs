@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::numeric::{add_scaled, combine, dot};
 use crate::random::normal;
 use crate::sample::Sample;
+use crate::transform::Scale;
 
 #[derive(Clone)]
 pub(super) struct MeasurementError {
@@ -140,8 +141,8 @@ impl Solver for MeasurementError {
         Ok(())
     }
 
-    fn observed(&self) -> &[f64] {
-        &self.y
+    fn direct(&self, row: usize, scale: &Scale) -> f64 {
+        scale.expected(self.y[row], -self.sample.psi[row])
     }
 
     fn leave_out(&mut self, row: usize) -> Result<()> {

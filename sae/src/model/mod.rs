@@ -1,5 +1,8 @@
-//! The models, behind one interface that the bootstrap and the jackknife share.
+//! The models, behind one interface that the bootstrap, the jackknife and the joint draws share.
 
+pub(crate) mod averaged;
+mod binomial;
+pub(crate) mod counts;
 pub(crate) mod fay_herriot;
 pub(crate) mod logistic;
 mod measurement_error;
@@ -10,10 +13,11 @@ use std::sync::Arc;
 
 use rand_chacha::ChaCha8Rng;
 
-use crate::error::{Result, require};
-use crate::random::normal;
+use crate::error::Result;
+use crate::random::{correlated_normals, normal};
 use crate::sample::Sample;
-use crate::{Direct, Mcmc, Method, Neighbours};
+use crate::transform::Scale;
+use crate::{Direct, Fit, Mcmc, Method, Neighbours};
 
 /// An area-level model.
 #[derive(Clone, Debug)]
@@ -34,29 +38,30 @@ pub enum Model {
         /// NLRS: the sampling variance is θ(1 − θ)/ñ instead.
         random_variance: bool,
     },
+    /// For rare shares: an area has ñy cases in ñ trials, and the logit of its share is normal around a regression.
+    Binomial,
 }
 
 impl Model {
-    pub(crate) fn is_logistic(&self) -> bool {
-        matches!(self, Self::NormalLogistic { .. })
+    pub(crate) fn is_on_logits(&self) -> bool {
+        matches!(self, Self::NormalLogistic { .. } | Self::Binomial)
     }
 
     /// How many more sampled areas than coefficients it takes to estimate the variance.
     pub(crate) fn spare_areas(&self) -> usize {
         match self {
             Self::FayHerriot(Method::Amrl | Method::Ampl) | Self::Spatial(_) | Self::NormalLogistic { .. } => 3,
-            Self::FayHerriot(_) | Self::MeasurementError => 1,
+            Self::FayHerriot(_) | Self::MeasurementError | Self::Binomial => 1,
         }
     }
 
     pub(crate) fn fit(&self, sample: &Arc<Sample>, direct: &[Option<Direct>]) -> Result<(Engine, Solution)> {
-        let noisy = sample.columns.iter().any(|column| column.error_variances.is_some());
-        require!(!noisy || matches!(self, Self::MeasurementError), "this model cannot take covariates with error");
         let mut solution = Solution::new(sample);
         let mut solver: Box<dyn Solver> = match self {
             Self::FayHerriot(method) => Box::new(fay_herriot::FayHerriot::new(sample.clone(), *method)),
             Self::MeasurementError => Box::new(measurement_error::MeasurementError::new(sample.clone())),
             Self::Spatial(neighbours) => Box::new(spatial::Spatial::new(sample.clone(), neighbours)?),
+            Self::Binomial => Box::new(binomial::Binomial::new(sample.clone(), direct)),
             Self::NormalLogistic { mcmc, seed, random_variance } => {
                 let posterior = logistic::sample(sample, direct, mcmc, *seed, *random_variance, &mut solution)?;
                 return Ok((Engine::Sampled(Arc::new(posterior)), solution));
@@ -71,6 +76,7 @@ impl Model {
 pub(crate) enum Engine {
     Solved(Box<dyn Solver>),
     Sampled(Arc<logistic::Posterior>),
+    Averaged(Arc<averaged::Mixture>),
 }
 
 impl Clone for Engine {
@@ -78,6 +84,7 @@ impl Clone for Engine {
         match self {
             Self::Solved(solver) => Self::Solved(solver.duplicate()),
             Self::Sampled(posterior) => Self::Sampled(posterior.clone()),
+            Self::Averaged(mixture) => Self::Averaged(mixture.clone()),
         }
     }
 }
@@ -95,6 +102,8 @@ pub(crate) struct Solution {
     pub mean: Vec<f64>,
     /// Its error variance, were the parameters known: g₁.
     pub variance: Vec<f64>,
+    /// On the indicator's scale, where they do not follow from the two above by the back-transform.
+    pub estimates: Option<Vec<f64>>,
     pub swamped: bool,
 }
 
@@ -115,7 +124,12 @@ impl Solution {
     }
 }
 
+/// Writes one joint draw of the errors of all areas' predictions, on the model's scale.
+pub(crate) type Errors<'a> = Box<dyn Fn(&mut ChaCha8Rng, &mut [f64]) + Sync + 'a>;
+
 /// A model together with its current sample and its scratch space.
+///
+/// A new model implements this, and so gets the bootstrap, the benchmark's outer bootstrap and the joint draws.
 pub(crate) trait Solver: Send + Sync {
     fn duplicate(&self) -> Box<dyn Solver>;
 
@@ -125,14 +139,26 @@ pub(crate) trait Solver: Send + Sync {
     /// Draws the true value of every area from a fitted model, and a new sample around those.
     fn redraw(&mut self, from: &Solution, rng: &mut ChaCha8Rng, truth: &mut [f64]) -> Result<()>;
 
-    /// The sample's direct estimates, on the model's scale.
-    fn observed(&self) -> &[f64];
+    /// One direct estimate of the current sample. Like real ones, it must be unbiased on the indicator's scale.
+    fn direct(&self, row: usize, scale: &Scale) -> f64;
 
     /// Has later fits estimate the parameters without that row of the sample.
     fn leave_out(&mut self, row: usize) -> Result<()>;
 
     /// The second-order MSE on the model's scale.
     fn analytic_mse(&self, solution: &Solution) -> Result<Vec<f64>>;
+
+    /// How the errors go together while the variance parameters are held fixed. A model whose area effects are not
+    /// independent must replace this.
+    fn errors<'a>(&'a self, fit: &'a Fit) -> Result<Errors<'a>> {
+        let (solution, gamma) = (&fit.solution, fit.own_weights());
+        Ok(Box::new(move |rng, errors| {
+            crate::numeric::combine(errors, &fit.sample.x_all, &correlated_normals(&solution.covariance, rng));
+            for ((error, gamma), variance) in errors.iter_mut().zip(&gamma).zip(&solution.variance) {
+                *error = (1.0 - gamma) * *error + variance.sqrt() * normal(rng);
+            }
+        }))
+    }
 }
 
 fn draw_independent_effects(sample: &Sample, from: &Solution, rng: &mut ChaCha8Rng, truth: &mut [f64]) {

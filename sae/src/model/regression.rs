@@ -20,13 +20,18 @@ pub(crate) struct Regression {
 
 impl Regression {
     pub fn new(sample: &Sample) -> Self {
-        let size = sample.x.len();
+        Self::sized(&sample.x)
+    }
+
+    /// For columns like `x`.
+    pub fn sized(x: &[Vec<f64>]) -> Self {
+        let size = x.len();
         Self {
             beta: vec![0.0; size],
             covariance: vec![0.0; size * size],
             log_determinant: 0.0,
-            residuals: sample.y.clone(),
-            weighted: sample.x.clone(),
+            residuals: x[0].clone(),
+            weighted: x.to_vec(),
             moments: vec![0.0; size],
         }
     }

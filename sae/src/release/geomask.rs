@@ -13,6 +13,17 @@ const ROUNDING_KM: f64 = 1e-4;
 const DRAWS_PER_RADIUS: usize = 1_000;
 
 /// How far clusters may move.
+///
+/// ```
+/// use rand::SeedableRng;
+///
+/// // A real release needs a secret key in place of this seed.
+/// let rng = &mut rand_chacha::ChaCha20Rng::seed_from_u64(1);
+/// let stays_north = |_, _, lat| lat >= 14.7;
+/// let moved = cellstat_sae::release::Geomask::default().displace(&[(-17.4, 14.7)], &[true], stays_north, rng)?;
+/// assert!((14.7..14.72).contains(&moved[0].unwrap().position.1));
+/// # Ok::<(), cellstat_sae::release::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Geomask {

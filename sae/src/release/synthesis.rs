@@ -25,6 +25,19 @@ const CORRELATED_ROUNDS: std::ops::Range<usize> = 1..4;
 ///
 /// `strata` and `clusters` give each record's, numbered from 0. Each stratum gets its own Gaussian copula, fitted
 /// to the records that pass the constraints. The result is the same on any number of threads.
+///
+/// ```
+/// use cellstat_sae::release::{Attribute, Scale, synthesise};
+/// use rand::SeedableRng;
+///
+/// let age = Attribute { scale: Scale::Ordered, levels: (0..60).map(|record| record % 5).collect() };
+/// let clusters: Vec<usize> = (0..60).map(|record| record / 10).collect();
+/// let no_constraint = |levels: &[Vec<u32>]| Ok(vec![None; levels[0].len()]);
+/// let rng = &mut rand_chacha::ChaCha20Rng::seed_from_u64(1);
+/// let synthetic = synthesise(&[age], &[0; 60], &clusters, &no_constraint, rng)?;
+/// assert!(synthetic[0].len() == 60 && synthetic[0].iter().all(|&level| level < 5));
+/// # Ok::<(), cellstat_sae::release::Error>(())
+/// ```
 pub fn synthesise(
     attributes: &[Attribute],
     strata: &[usize],

@@ -40,6 +40,12 @@ pub struct Study {
 
 /// Repeatedly draws 208 unemployment rates and their direct estimates from an arcsine Fay-Herriot model, and
 /// estimates them by REML with 95% bootstrap intervals. `progress` is called after every run.
+///
+/// ```
+/// let study = cellstat_sae::simulate::hadam_study(5, &cellstat_sae::Bootstrap::new(20, 1), &|| ())?;
+/// assert!(study.bias_corrected.rmse < study.direct.rmse);
+/// # Ok::<(), cellstat_sae::Error>(())
+/// ```
 pub fn hadam_study(runs: usize, bootstrap: &Bootstrap, progress: Progress) -> Result<Study> {
     require!((2..=MOST_RUNS).contains(&runs), "runs must be from 2 to {MOST_RUNS}");
     bootstrap.check()?;

@@ -11,6 +11,14 @@ use crate::random::replicate_rng;
 use crate::survey::Design;
 
 /// A list of units, such as persons, in clusters within strata.
+///
+/// ```
+/// let clusters: Vec<usize> = (0..1000).map(|person| person / 50).collect();
+/// let population = cellstat_sae::simulate::Population::new(&["all"; 1000], &clusters)?;
+/// let (people, design) = population.sample(4, 10, 1, 0)?;
+/// assert_eq!((people.len(), design.weights()[0]), (40, 25.0));
+/// # Ok::<(), cellstat_sae::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Population {
     /// The clusters of each stratum.

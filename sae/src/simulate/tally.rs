@@ -5,6 +5,14 @@ use serde::Serialize;
 use crate::numeric::mean;
 
 /// The errors of one estimator, by area.
+///
+/// ```
+/// let mut tally = cellstat_sae::simulate::Tally::default();
+/// tally.add(0, 5.0, 4.0, Some([1.0, 3.0, 7.0]));
+/// tally.add(0, 1.0, 4.0, Some([1.0, -1.0, 3.0]));
+/// let accuracy = tally.accuracy().unwrap();
+/// assert_eq!((accuracy.bias, accuracy.coverage), (-1.0, Some(0.5)));
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct Tally {
     areas: Vec<Sums>,

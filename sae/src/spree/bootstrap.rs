@@ -8,6 +8,17 @@ use super::{Error, Margins, Population, Table, are_counts, fit, require};
 use crate::random::replicate_rng;
 
 /// A region's census table, fitted to one year's figures.
+///
+/// ```
+/// use cellstat_sae::spree::{Margins, Population, Table, Update};
+///
+/// let census = Table::new(2, vec![30.0, 70.0, 60.0, 40.0])?;
+/// let areas = vec![Population::Total(3.0), Population::Total(1.0)];
+/// let update = Update::new(&census, 400.0, areas, Margins::Sample { shares: vec![0.25, 0.75], size: 500 })?;
+/// assert!((update.estimate().area_totals()[0] - 300.0).abs() < 1e-6);
+/// assert!(update.mse(50, 1, 0).share[0] > 0.0);
+/// # Ok::<(), cellstat_sae::spree::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Update {
     population: f64,

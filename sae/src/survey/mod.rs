@@ -12,10 +12,11 @@
 //! # Ok::<(), cellstat_sae::Error>(())
 //! ```
 
+mod components;
 mod design;
 mod mean;
 mod smooth;
 
 pub use design::Design;
 pub use mean::{DomainMean, LonelyStratum};
-pub use smooth::{AreaMean, DesignEffect, Domains};
+pub use smooth::{AreaMean, Correlation, DesignEffect, Domains, Pooled, Pooling, Spread};

@@ -1,10 +1,15 @@
 //! The library as an outside program uses it.
 
 mod against_r;
+mod averaged;
 mod benchmark;
+mod binomial;
+mod coverage;
 mod diagnostics;
+mod draws;
 mod fay_herriot;
 mod measurement_error;
+mod pooling;
 mod release;
 mod selection;
 mod simulation;

@@ -3,7 +3,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use cellstat_sae::simulate::hadam_study;
+use cellstat_sae::simulate::{Coverage, Scenario, hadam_study};
 use cellstat_sae::{Bootstrap, Interval};
 use clap::value_parser;
 use datafusion::arrow::array::{ArrayRef, AsArray, Float64Array, RecordBatch, StringArray};
@@ -15,6 +15,7 @@ use crate::config::Config;
 use crate::config::estimate::Estimate;
 use crate::statistics::estimate::simulation;
 use crate::statistics::jobs::choose;
+use crate::tables::output::columns::{numbers, texts};
 use crate::tables::output::{self, Outputs};
 
 /// Measure the bias, error and coverage of an estimator where the truth is known
@@ -25,6 +26,7 @@ use crate::tables::output::{self, Outputs};
 #[command(after_help = r#"Examples:
   cellstat simulate
   cellstat simulate --runs 100 --replicates 200 --pivotal
+  cellstat simulate --coverage
   cellstat simulate literacy --runs 500
 
 For a NAME, add to its [[estimate]] block:
@@ -35,7 +37,10 @@ For a NAME, add to its [[estimate]] block:
 pub struct Args {
     /// The [[estimate]] to evaluate under its sampling design
     name: Option<String>,
-    /// Samples to draw [default: 1000, or 200 for a NAME]
+    /// Measure how often the intervals hold the truth, for many kinds of cluster survey
+    #[arg(long, conflicts_with_all = ["name", "replicates", "pivotal"])]
+    coverage: bool,
+    /// Samples to draw [default: 1000, or 200 for a NAME or --coverage]
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(2..=20_000))]
     runs: Option<u32>,
     /// Bootstrap replicates for each sample [default: 1000, or the estimate's]
@@ -55,6 +60,7 @@ pub struct Args {
 pub async fn run(args: Args, config: Option<&Path>) -> Result<()> {
     let table = match &args.name {
         Some(name) => design_based(&args, &Config::load(config)?, name).await?,
+        None if args.coverage => coverage(&args)?,
         None => model_based(&args)?,
     };
     if args.csv {
@@ -102,6 +108,25 @@ fn model_based(args: &Args) -> Result<RecordBatch> {
         ("measure", Arc::new(StringArray::from_iter_values(rows.map(|row| row.0))) as ArrayRef),
         ("value", Arc::new(Float64Array::from_iter(rows.map(|row| row.1)))),
         ("published", Arc::new(Float64Array::from_iter(rows.map(|row| row.2)))),
+    ])?)
+}
+
+fn coverage(args: &Args) -> Result<RecordBatch> {
+    let (runs, seed, scenarios) = (args.runs.unwrap_or(200) as usize, args.seed.unwrap_or(1), Scenario::all());
+    let bar = progress::bar("simulating", (runs * scenarios.len()) as u64, "surveys");
+    let measure = |scenario: &Scenario| scenario.coverage(runs, seed, &|| bar.inc(1));
+    let rows: Vec<Coverage> = scenarios.iter().map(measure).collect::<Result<_, _>>()?;
+    let figure = |of: fn(&Coverage) -> f64| numbers(rows.iter().map(of));
+    Ok(RecordBatch::try_from_iter([
+        ("design", texts(scenarios.iter().map(|scenario| Some(scenario.design())))),
+        ("model", texts(scenarios.iter().map(|scenario| Some(scenario.model())))),
+        ("sampled", figure(|row| row.sampled)),
+        ("unsampled", figure(|row| row.unsampled)),
+        ("benchmarked", figure(|row| row.benchmarked)),
+        ("ranks", figure(|row| row.ranks)),
+        ("regions", figure(|row| row.regions)),
+        ("nation", figure(|row| row.nation)),
+        ("mse_ratio", figure(|row| row.mse_ratio)),
     ])?)
 }
 

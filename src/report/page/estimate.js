@@ -1,13 +1,26 @@
 // The figures and the look-up table of one result of `estimate`.
 
+const THRESHOLDS = {
+  given: "In the pale areas, the side is uncertain",
+  nation: "That is the national estimate; in the pale areas, the side is uncertain",
+  mean_of_areas: "That is the mean of the areas; in the pale ones, the side is uncertain",
+};
+/** Counted in draws, so never quite certain. */
+const chance = share => (share > 0.99 ? "over 99%" : share < 0.01 ? "under 1%" : `${Math.round(100 * share)}%`);
+
 function drawEstimate(section, result) {
-  const { name, estimate, lower, upper, cv, direct, direct_cv, n, benchmarked } = result;
+  const { name, estimate, lower, upper, cv, direct, direct_cv, n, benchmarked, p_above, rank, threshold } = result;
   const format = result.share ? AS_SHARE : AS_NUMBER, show = format.full, level = AS_SHARE.brief(result.level);
-  const interval = area => (known(lower[area]) ? `${show(lower[area])} to ${show(upper[area])}` : "–");
+  const span = (low, high, show) => area => (known(low[area]) ? `${show(low[area])} to ${show(high[area])}` : "–");
+  const interval = span(lower, upper, show), ranks = span(result.rank_lower, result.rank_upper, number);
+  const benchmarkedInterval = span(result.benchmarked_lower, result.benchmarked_upper, show);
+  const above = threshold && `above ${threshold.kind === "given" ? format.brief(threshold.value) : show(threshold.value)}`;
   const describe = area => [
     known(estimate[area]) ? `Model: ${show(estimate[area])}, CV ${percent(cv[area])}` : "No model estimate",
     known(lower[area]) && `${level} interval: ${interval(area)}`,
-    known(benchmarked[area]) && `Benchmarked: ${show(benchmarked[area])}`,
+    known(benchmarked[area]) && `Benchmarked: ${show(benchmarked[area])} (${benchmarkedInterval(area)})`,
+    known(p_above[area]) && `Chance of being ${above}: ${chance(p_above[area])}`,
+    known(rank[area]) && `Rank from the lowest: ${number(rank[area])} (${ranks(area)})`,
     known(direct[area]) ? `Direct: ${show(direct[area])}, CV ${percent(direct_cv[area])}` : "No sample",
     n[area] && `Sample size: ${number(n[area])}`,
   ];
@@ -21,6 +34,7 @@ function drawEstimate(section, result) {
       { title: `Model estimate of ${name}`, note: "From the survey and the covariates", values: estimate, scale },
       { title: "CV of the direct estimate", note: "Lighter is more precise", values: direct_cv, scale: CV_SCALE },
       { title: "CV of the model estimate", note: "Under 20% is commonly published", values: cv, scale: CV_SCALE },
+      ...(threshold ? [{ title: `Chance of being ${above}`, note: THRESHOLDS[threshold.kind], values: p_above, scale: CHANCE_SCALE }] : []),
     ].map(settings => map({ ...settings, describe }))));
   }
   const ranked = knownAreas(estimate).sort((a, b) => estimate[a] - estimate[b]);
@@ -32,7 +46,8 @@ function drawEstimate(section, result) {
     ["Estimate", area => show(estimate[area])],
     [`${level} interval`, interval],
     ["CV", area => percent(cv[area])],
-    ...(benchmarked.length ? [["Benchmarked", area => show(benchmarked[area])]] : []),
+    ...(benchmarked.length ? [["Benchmarked", area => show(benchmarked[area])], ["Its interval", benchmarkedInterval]] : []),
+    ...(threshold ? [[`Chance ${above}`, area => chance(p_above[area])], ["Ranks", ranks]] : []),
     ["Direct", area => show(direct[area])],
     ["Direct CV", area => percent(direct_cv[area])],
     ...(n.length ? [["Sample size", area => number(n[area])]] : []),

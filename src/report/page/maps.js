@@ -4,6 +4,7 @@
 const BLUES = ["#ffffcc", "#c7e9b4", "#7fcdbb", "#41b6c4", "#1d91c0", "#225ea8", "#0c2c84"];
 const CV_SCALE = { breaks: [0.1, 0.2, 0.3], colours: ["#fef0d9", "#fdcc8a", "#e34a33", "#7f0000"], format: AS_SHARE };
 const DIVERGING = ["#542788", "#998ec3", "#d8daeb", "#fee0b6", "#f1a340", "#b35806"];
+const CHANCE_SCALE = { breaks: [0.05, 0.2, 0.8, 0.95], colours: ["#542788", "#998ec3", "#f7f7f7", "#f1a340", "#b35806"], format: AS_SHARE };
 
 function boxAround(boxes) {
   const around = [Infinity, Infinity, -Infinity, -Infinity];

@@ -1,13 +1,13 @@
 //! Direct estimates from survey records.
 
 use anyhow::{Context, Result};
-use cellstat_sae::survey::{AreaMean, Design, DesignEffect, DomainMean, Domains};
+use cellstat_sae::survey::{AreaMean, Design, DesignEffect, DomainMean, Domains, Pooled};
 use itertools::{Itertools, izip};
 
 use super::frame::{Covariate, Frame};
 use super::observed::{self, Observed, Sampled};
 use super::plan::Plan;
-use super::summary::SurveyCounts;
+use super::summary::{SurveyCounts, WiderDirect};
 use crate::base::notes::Notes;
 use crate::config::Workspace;
 use crate::config::estimate::Estimate;
@@ -23,6 +23,8 @@ pub struct Records {
     covariates: Vec<Vec<Option<f64>>>,
     /// For each area of the frame, numbered as in `domains`.
     region_of_area: Vec<Option<usize>>,
+    /// How many regions the frame has, and that of each area. The survey's own may be others.
+    published_regions: (usize, Vec<Option<usize>>),
 }
 
 /// One result for everyone, and one for each subgroup.
@@ -43,9 +45,9 @@ pub async fn read(
     if blank > 0 {
         tracing::info!("{}: {blank} of {} records have no value and are left out", job.name, records.values.len());
     }
-    let mut all = vec![records.observe(job, &survey.design, None).with_context(|| source.path.clone())?];
+    let mut all = vec![records.observe(plan, &survey.design, None).with_context(|| source.path.clone())?];
     for (subgroup, rows) in observed::subgroups(job, &survey.table, notes)? {
-        let observed = records.observe(job, &survey.design, Some(&rows));
+        let observed = records.observe(plan, &survey.design, Some(&rows));
         let observed =
             observed.with_context(|| format!("{}, {} = {}", source.path, subgroup.column, subgroup.value))?;
         all.push(Observed { subgroup: Some(subgroup), ..observed });
@@ -87,7 +89,8 @@ impl Records {
             region_of_area[area].get_or_insert(region);
         }
         let covariates = plan.job.survey_covariates.iter().map(|name| table.numbers(name)).try_collect()?;
-        Ok(Self { values, domains: Domains { area, region, areas: frame.ids.len() }, covariates, region_of_area })
+        let (domains, (listed, numbers)) = (Domains { area, region, areas: frame.ids.len() }, frame.region_numbers());
+        Ok(Self { values, domains, covariates, region_of_area, published_regions: (listed.len(), numbers) })
     }
 
     /// The records at those positions.
@@ -101,18 +104,19 @@ impl Records {
             domains: Domains { area: pick(area, rows), region: pick(region, rows), areas: *areas },
             covariates: self.covariates.iter().map(|values| pick(values, rows)).collect(),
             region_of_area: self.region_of_area.clone(),
+            published_regions: self.published_regions.clone(),
         }
     }
 
     /// The direct estimates from all records or from `rows`. Either way the design stays whole.
-    pub fn observe(&self, job: &Estimate, design: &Design, rows: Option<&[usize]>) -> Result<Observed> {
+    pub fn observe(&self, plan: &Plan, design: &Design, rows: Option<&[usize]>) -> Result<Observed> {
         let restrict = |values: &[Option<f64>]| {
             let mut own = if rows.is_some() { vec![None; values.len()] } else { values.to_vec() };
             rows.into_iter().flatten().for_each(|&row| own[row] = values[row]);
             own
         };
-        let values = restrict(&self.values);
-        let means = design.area_means(&values, &self.domains, job.design_effect, job.lonely_stratum)?;
+        let (job, values) = (plan.job, restrict(&self.values));
+        let pooled = design.pooled_means(&values, &self.domains, &plan.pooling())?;
         let sampled = |mean: &AreaMean| Sampled {
             direct: mean.direct,
             raw_variance: Some(mean.design.variance),
@@ -122,12 +126,27 @@ impl Records {
             self.covariate(job, design, name, &restrict(values)).with_context(|| format!("survey covariate `{name}`"))
         };
         Ok(Observed {
-            areas: means.iter().map(|mean| mean.as_ref().map(sampled)).collect(),
+            areas: pooled.areas.iter().map(|mean| mean.as_ref().map(sampled)).collect(),
+            wider: self.wider(job, design, &values)?,
             is_share: values.iter().flatten().all(|&value| value == 0.0 || value == 1.0),
             covariates: job.survey_covariates.iter().zip(&self.covariates).map(covariate).try_collect()?,
-            counts: Some(counts(design, &values, rows.map_or(values.len(), <[usize]>::len), &means)),
+            counts: Some(counts(design, &values, rows.map_or(values.len(), <[usize]>::len), &pooled)),
+            doubt: pooled.doubt,
             ..Observed::default()
         })
+    }
+
+    /// The nation's mean, which also counts the records without an area, and then each region's.
+    fn wider(&self, job: &Estimate, design: &Design, values: &[Option<f64>]) -> Result<Vec<Option<WiderDirect>>> {
+        let (count, of_area) = &self.published_regions;
+        let regions = self.domains.area.iter().map(|area| of_area[(*area)?]).collect_vec();
+        let mut means = design.means(values, &vec![Some(0); values.len()], 1, job.lonely_stratum)?;
+        means.extend(design.means(values, &regions, *count, job.lonely_stratum)?);
+        let direct = |mean: DomainMean| WiderDirect {
+            estimate: mean.estimate,
+            variance: (mean.clusters > 1).then_some(mean.variance),
+        };
+        Ok(means.into_iter().map(|mean| mean.map(direct)).collect())
     }
 
     /// An area without a sample takes its region's mean, whose error includes how far areas stray from that.
@@ -157,7 +176,8 @@ impl Records {
     }
 }
 
-fn counts(design: &Design, values: &[Option<f64>], in_subgroup: usize, means: &[Option<AreaMean>]) -> SurveyCounts {
+fn counts(design: &Design, values: &[Option<f64>], in_subgroup: usize, pooled: &Pooled) -> SurveyCounts {
+    let means = &pooled.areas;
     let valued =
         values.iter().zip(design.weights()).filter(|(value, weight)| value.is_some() && **weight > 0.0).count();
     let used = means.iter().flatten().map(|mean| mean.design.records).sum();
@@ -168,5 +188,6 @@ fn counts(design: &Design, values: &[Option<f64>], in_subgroup: usize, means: &[
         without_value: in_subgroup - valued,
         without_area: valued - used,
         one_cluster_areas: means.iter().flatten().filter(|mean| mean.design.clusters == 1).count(),
+        correlation: Some(pooled.correlation),
     }
 }

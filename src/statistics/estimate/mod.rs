@@ -2,22 +2,26 @@
 
 mod benchmark;
 mod direct;
+mod doubts;
 mod frame;
 mod microdata;
 mod model;
 mod observed;
 mod plan;
+mod population;
+mod regions;
 mod results;
 pub mod simulation;
 pub mod summary;
+mod table;
 
 use anyhow::{Context, Result, bail};
 use datafusion::arrow::array::RecordBatch;
 use itertools::Itertools;
 
-use self::benchmark::Populations;
 use self::frame::Frame;
 use self::plan::Plan;
+use self::population::Populations;
 pub use self::results::headline;
 use self::summary::{FOLDER, Summary};
 use super::jobs::choose;
@@ -65,14 +69,17 @@ async fn run_job(
             "it needs `survey = {{ path = … }}` with records, or `direct = {{ path = … }}` with area estimates"
         );
     }
-    let frame = Frame::read(workspace, plan, job.covariate_table.as_ref(), boundaries, &mut notes).await?;
+    let mut frame = Frame::read(workspace, plan, job.covariate_table.as_ref(), boundaries, &mut notes).await?;
+    let populations = Populations::read(workspace, job).await?;
+    if frame.regions.is_none() {
+        frame.regions = populations.labels(&frame, "region")?;
+    }
     let mut samples = Vec::new();
     if let Some(source) = &job.direct {
         samples = direct::read(workspace, plan, source, &frame, &mut notes).await?;
     } else if let Some(source) = &job.survey {
         samples = microdata::read(workspace, plan, source, &frame, boundaries, &mut notes).await?;
     }
-    let populations = Populations::read(workspace, job).await?;
     let estimate = |observed: &observed::Observed| {
         let name = observed.result_name(job);
         let result = results::produce(plan, &frame, observed, &populations, notes.branch(&name));
@@ -102,13 +109,15 @@ async fn commit(
         let mut same_job = results.iter().filter(|(summary, _)| summary.job == earlier.job).peekable();
         if same_job.peek().is_some() && same_job.all(|(summary, _)| summary.name != earlier.name) {
             let stem = format!("{FOLDER}/{}", earlier.name.replace(['/', '\\'], "_"));
-            ["json", "parquet", "csv"].iter().for_each(|ending| outputs.remove(&format!("{stem}.{ending}")));
+            let endings = ["json", "parquet", "csv", "regions.parquet", "regions.csv"];
+            endings.iter().for_each(|ending| outputs.remove(&format!("{stem}.{ending}")));
             map_files(&stem).iter().for_each(|(_, file)| outputs.remove(file));
         }
     }
     for (summary, table) in results {
         let stem = format!("{FOLDER}/{}", summary.name);
         outputs.table(&stem, table)?;
+        outputs.table(&format!("{stem}.regions"), &regions::table(&summary.regions)?)?;
         match boundaries {
             Some(areas) => areas.stage_geographic(&stem, table, &mut outputs)?,
             None => map_files(&stem).iter().for_each(|(_, file)| outputs.remove(file)),

@@ -14,6 +14,8 @@ use crate::config::estimate::{Covariates, Model, Mse};
 pub struct Fitted {
     /// The areas of the frame that the fit covers: those with every covariate.
     pub kept: Vec<usize>,
+    /// The number of each one's region.
+    pub regions: Vec<Option<usize>>,
     pub fit: Fit,
     pub uncertainty: Uncertainty,
     pub neighbours: Option<Neighbours>,
@@ -34,7 +36,16 @@ pub fn fit(plan: &Plan, frame: &Frame, observed: &Observed, seed: u64, notes: &m
     let neighbours = frame.links.as_ref().map(|links| neighbours::among(links, &kept)).transpose()?;
     let explain = |error| frame.explain(&kept, error);
     let estimator = estimator(plan, observed, neighbours.as_ref(), seed);
-    let fit = estimator.fit(&data(observed, &covariates, &kept)).map_err(explain)?;
+    let (_, regions) = frame.region_numbers();
+    let regions = kept.iter().map(|&area| regions[area]).collect_vec();
+    let chosen = data(observed, &covariates, &kept).regions(regions.clone());
+    let fit = if search.is_some() {
+        let candidates = data(observed, &frame.covariates.iter().collect_vec(), &kept);
+        estimator.fit_selected(&chosen, &candidates, &plan.job.selection)
+    } else {
+        estimator.fit(&chosen)
+    };
+    let fit = fit.map_err(explain)?;
     let level = plan.job.level;
     let uncertainty = match plan.mse {
         Mse::Analytic | Mse::Posterior => fit.analytic(level),
@@ -46,7 +57,7 @@ pub fn fit(plan: &Plan, frame: &Frame, observed: &Observed, seed: u64, notes: &m
         }
     };
     let uncertainty = uncertainty.map_err(explain)?;
-    Ok(Fitted { kept, fit, uncertainty, neighbours, search })
+    Ok(Fitted { kept, regions, fit, uncertainty, neighbours, search })
 }
 
 fn estimator(plan: &Plan, observed: &Observed, neighbours: Option<&Neighbours>, seed: u64) -> Estimator {
@@ -56,11 +67,13 @@ fn estimator(plan: &Plan, observed: &Observed, neighbours: Option<&Neighbours>, 
         // The selection has no neighbours, and needs only the scale.
         (Model::FayHerriot | Model::Spatial, _) => cellstat_sae::Model::FayHerriot(job.method.unwrap_or_default()),
         (Model::MeasurementError, _) => cellstat_sae::Model::MeasurementError,
+        (Model::Binomial, _) => cellstat_sae::Model::Binomial,
         (Model::Nl | Model::Nlrs, _) => {
             cellstat_sae::Model::NormalLogistic { mcmc: job.mcmc, seed, random_variance: plan.model == Model::Nlrs }
         }
     };
     let estimator = Estimator::new(model).transform(job.transform).back_transform(job.back_transform);
+    let estimator = if plan.is_averaged() { estimator.averaged() } else { estimator };
     match job.range.or(observed.is_share.then_some([0.0, 1.0])) {
         Some([low, high]) => estimator.range(low, high),
         None => estimator,
@@ -70,9 +83,11 @@ fn estimator(plan: &Plan, observed: &Observed, neighbours: Option<&Neighbours>, 
 fn data(observed: &Observed, covariates: &[&Covariate], kept: &[usize]) -> Data {
     let pick = |values: &[f64]| kept.iter().map(|&area| values[area]).collect();
     let direct = kept.iter().map(|&area| observed.areas[area].map(|sampled| sampled.direct)).collect();
-    covariates.iter().fold(Data::new(direct), |data, covariate| match &covariate.error_variances {
-        Some(errors) => data.noisy_covariate(&covariate.name, pick(&covariate.values), pick(errors)),
-        None => data.covariate(&covariate.name, pick(&covariate.values)),
+    covariates.iter().fold(Data::new(direct).doubt(observed.doubt.among(kept)), |data, covariate| {
+        match &covariate.error_variances {
+            Some(errors) => data.noisy_covariate(&covariate.name, pick(&covariate.values), pick(errors)),
+            None => data.covariate(&covariate.name, pick(&covariate.values)),
+        }
     })
 }
 

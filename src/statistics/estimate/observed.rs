@@ -1,12 +1,12 @@
 //! What the survey says about each area, whether it came as records or as a table of estimates.
 
 use anyhow::{Result, bail};
-use cellstat_sae::Direct;
+use cellstat_sae::{Direct, Doubt};
 use itertools::Itertools;
 
 use super::frame::Covariate;
 use super::plan::Plan;
-use super::summary::{Subgroup, SurveyCounts};
+use super::summary::{Subgroup, SurveyCounts, WiderDirect};
 use crate::base::notes::Notes;
 use crate::config::estimate::Estimate;
 use crate::statistics::jobs::file_safe;
@@ -19,6 +19,10 @@ const MOST_SUBGROUPS: usize = 100;
 pub struct Observed {
     pub subgroup: Option<Subgroup>,
     pub areas: Vec<Option<Sampled>>,
+    /// About the variances of `areas`.
+    pub doubt: Doubt,
+    /// From records: for the nation, then for each region of the frame.
+    pub wider: Vec<Option<WiderDirect>>,
     /// Whether the indicator is known to be a share.
     pub is_share: bool,
     /// Estimated from the survey itself.

@@ -1,7 +1,8 @@
 //! A job with its defaults filled in, checked before any file is read.
 
 use anyhow::{Context, Result};
-use cellstat_sae::{Interval, Method, Transform};
+use cellstat_sae::survey::{Pooling, Spread};
+use cellstat_sae::{BackTransform, Interval, Method, Transform};
 use itertools::Itertools;
 
 use crate::base::error::bail_usage;
@@ -9,6 +10,9 @@ use crate::config::estimate::{Covariates, Estimate, Model, Mse, Target};
 
 const REPLICATES: std::ops::RangeInclusive<usize> = 2..=100_000;
 const MOST_REFITS: usize = 10_000_000;
+/// Joint draws: fewer for so many areas that they would hold more than `DRAWN_VALUES`.
+const DRAWS: std::ops::RangeInclusive<usize> = 200..=2000;
+const DRAWN_VALUES: usize = 4_000_000;
 
 pub struct Plan<'a> {
     pub job: &'a Estimate,
@@ -22,6 +26,7 @@ impl<'a> Plan<'a> {
         let mse = job.mse.unwrap_or(match model {
             Model::Nl | Model::Nlrs => Mse::Posterior,
             Model::MeasurementError => Mse::Bootstrap,
+            Model::FayHerriot | Model::Binomial if job.method.is_none() && job.interval.is_none() => Mse::Posterior,
             _ if job.transform == Transform::None && job.interval.is_none() => Mse::Analytic,
             _ => Mse::Bootstrap,
         });
@@ -35,13 +40,37 @@ impl<'a> Plan<'a> {
         matches!(self.model, Model::Nl | Model::Nlrs)
     }
 
+    /// Whether the fit averages over its variances, as it does by default.
+    pub fn is_averaged(&self) -> bool {
+        self.mse == Mse::Posterior && !self.is_logistic()
+    }
+
     /// Whether the model works from shares and their effective sample sizes.
     pub fn models_shares(&self) -> bool {
-        self.is_logistic() || self.job.transform == Transform::Arcsin
+        self.is_logistic() || self.model == Model::Binomial || self.job.transform == Transform::Arcsin
     }
 
     pub fn method(&self) -> Option<Method> {
-        matches!(self.model, Model::FayHerriot | Model::Spatial).then(|| self.job.method.unwrap_or_default())
+        let has_one = matches!(self.model, Model::FayHerriot | Model::Spatial) && !self.is_averaged();
+        has_one.then(|| self.job.method.unwrap_or_default())
+    }
+
+    /// How the indicator's variances are pooled over the areas.
+    pub fn pooling(&self) -> Pooling {
+        let (job, mut pooling) = (self.job, Pooling::default());
+        (pooling.effect, pooling.lonely) = (job.design_effect, job.lonely_stratum);
+        pooling.correlation = job.cluster_correlation;
+        pooling.spread = match job.transform {
+            _ if self.models_shares() => Spread::Share,
+            Transform::Log => Spread::Relative,
+            _ => Spread::Constant,
+        };
+        pooling
+    }
+
+    /// How many joint draws to make, unless a bootstrap or a Markov chain has made them.
+    pub fn draws(&self, areas: usize) -> usize {
+        (DRAWN_VALUES / areas.max(1)).clamp(*DRAWS.start(), *DRAWS.end())
     }
 
     pub fn interval(&self) -> Option<Interval> {
@@ -49,7 +78,7 @@ impl<'a> Plan<'a> {
     }
 
     pub fn outer_replicates(&self) -> Option<usize> {
-        let benchmark = self.job.benchmark.as_ref().filter(|_| !self.is_logistic())?;
+        let benchmark = self.job.benchmark.as_ref().filter(|_| self.mse != Mse::Posterior)?;
         Some(benchmark.replicates.unwrap_or(self.job.replicates))
     }
 
@@ -73,6 +102,7 @@ impl<'a> Plan<'a> {
             (job.direct.is_some() && job.survey.is_some(), "give `direct` or `survey`, not both"),
             (job.direct.is_some() && job.clusters.is_some(), "`clusters` goes with a `survey`, not with `direct`"),
             (job.direct.is_some() && !job.survey_covariates.is_empty(), "`survey_covariates` needs a `survey`"),
+            (job.direct.is_some() && job.cluster_correlation.is_some(), "`cluster_correlation` needs a `survey`"),
             (named.is_some() && job.candidates.is_some(), "`candidates` goes with `covariates = \"auto\"`"),
             (
                 target.is_some() && job.by.is_some(),
@@ -92,18 +122,30 @@ impl<'a> Plan<'a> {
                 has_errors(job) != (model == Model::MeasurementError),
                 "`covariate_errors` or `survey_covariates` go with `model = \"measurement_error\"`, and it with them",
             ),
+            (
+                job.method.is_some() && self.is_averaged(),
+                "`mse = \"posterior\"` averages over σ² and does not estimate it; remove `method` or `mse`",
+            ),
             (job.method.is_some() && self.method().is_none(), "this `model` estimates σ² its own way; remove `method`"),
             (
                 model == Model::Spatial && self.method() != Some(Method::Reml),
                 "the spatial model's `method` is \"reml\"",
             ),
             (
-                self.is_logistic() && job.transform != Transform::None,
-                "the models \"nl\" and \"nlrs\" take shares as they are; remove `transform`",
+                (self.is_logistic() || model == Model::Binomial) && job.transform != Transform::None,
+                "the models \"binomial\", \"nl\" and \"nlrs\" take shares as they are; remove `transform`",
             ),
             (
-                self.is_logistic() != (mse == Mse::Posterior),
-                "the models \"nl\" and \"nlrs\", and only they, take their MSE from the posterior; remove `mse`",
+                self.is_logistic() && mse != Mse::Posterior,
+                "the models \"nl\" and \"nlrs\" take their MSE from the posterior; remove `mse`",
+            ),
+            (
+                matches!(model, Model::Spatial | Model::MeasurementError) && mse == Mse::Posterior,
+                "this `model` has no posterior; remove `mse`",
+            ),
+            (
+                model == Model::Binomial && (mse == Mse::Jackknife || job.back_transform == BackTransform::Naive),
+                "the binomial model has no jackknife and no naive back-transform; remove `mse` or `back_transform`",
             ),
             (
                 model == Model::MeasurementError && mse == Mse::Analytic,
@@ -128,6 +170,15 @@ impl<'a> Plan<'a> {
         let is_range = |[low, high]: [f64; 2]| low < high;
         refuse(&[
             (!(0.5..1.0).contains(&job.level), "`level` must be from 0.5 to below 1, such as 0.95"),
+            (
+                job.cluster_correlation.is_some_and(|rho| !(0.0..1.0).contains(&rho)),
+                "`cluster_correlation` must be from 0 to below 1, such as 0.05",
+            ),
+            (job.threshold.is_some_and(|value| !value.is_finite()), "`threshold` must be a finite number"),
+            (
+                self.models_shares() && job.threshold.is_some_and(|value| !(0.0..=1.0).contains(&value)),
+                "the `threshold` of a share must be from 0 to 1; write 40% as 0.4",
+            ),
             (!job.range.is_none_or(is_range), "`range` must be [low, high], such as [0, 1] or [0, inf]"),
         ])
     }

@@ -9,11 +9,12 @@ use datafusion::arrow::array::{ArrayRef, Float64Array, RecordBatch, StringArray,
 use itertools::Itertools;
 use rayon::prelude::*;
 
-use super::benchmark::{self, Populations};
+use super::benchmark;
 use super::frame::Frame;
 use super::microdata::{self, Records};
 use super::model;
 use super::plan::Plan;
+use super::population::Populations;
 use crate::base::error::{bail_usage, describe};
 use crate::base::notes::Notes;
 use crate::config::GeographyConfig;
@@ -139,7 +140,7 @@ impl<'a> Scenario<'a> {
         let (job, quiet) = (self.plan.job, &mut Notes::default());
         let (units, design) =
             self.population.sample(self.design.clusters_per_stratum, self.design.units_per_cluster, job.seed, run)?;
-        let mut observed = self.records.take(&units).observe(job, &design, None)?;
+        let mut observed = self.records.take(&units).observe(self.plan, &design, None)?;
         observed.population = Some(self.sizes.iter().copied().map(Some).collect());
         let fitted = model::fit(self.plan, &self.frame, &observed, job.seed.wrapping_add(1 + run as u64), quiet)?;
         let (kept, spread) = (&fitted.kept, &fitted.uncertainty);
@@ -160,7 +161,11 @@ impl<'a> Scenario<'a> {
             let (benchmark, _) =
                 benchmark::prepare(settings, &self.frame, &observed, &Populations::default(), kept, quiet)?;
             let adjusted = benchmark.apply(&fitted.fit, spread).map_err(|error| self.frame.explain(kept, error))?;
-            kept.iter().zip(adjusted.estimates).for_each(|(&area, estimate)| guess(2, area, estimate, None));
+            for (at, &area) in kept.iter().enumerate() {
+                // The squared adjustment stands in for the outer bootstrap, which would take too long here.
+                let mse = spread.mse[at] + (adjusted.estimates[at] - fitted.fit.estimates()[at]).powi(2);
+                guess(2, area, adjusted.estimates[at], Some([mse, adjusted.lower[at], adjusted.upper[at]]));
+            }
         }
         Ok(guesses)
     }

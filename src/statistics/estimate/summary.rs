@@ -3,15 +3,13 @@
 //! A job gives the result `NAME`. With `by`, it also gives `NAME_VALUE` for each subgroup, such as
 //! `literacy_female`; a direct table with `by` gives only those.
 //!
-//! The table's columns are `area`, `in_sample`, `direct`, `direct_variance`, `estimate`, `mse`, `cv`, `lower`,
-//! `upper`, `gamma`, `n`, `effective_n`, `direct_cv` and `extrapolated`, then `benchmarked` and `benchmarked_mse`
-//! when there is a benchmark. CVs are fractions. `direct_cv` uses the variance that the model was given, so it is
-//! not 0 in an area with one cluster. An area that lacks a covariate has no `estimate`.
+//! Files of earlier releases lack some fields, which therefore have defaults.
 
 use anyhow::{Context, Result, ensure};
 use cellstat_sae::benchmark::Adjustment;
-use cellstat_sae::diagnostics::Diagnostics;
-use cellstat_sae::{BackTransform, Coefficient, Convergence, Dropped, Interval, Method, Transform};
+use cellstat_sae::diagnostics::{Diagnostics, Test};
+use cellstat_sae::survey::Correlation;
+use cellstat_sae::{Aggregate, BackTransform, Coefficient, Convergence, Dropped, Interval, Method, Transform};
 use serde::{Deserialize, Serialize};
 
 use crate::config::Workspace;
@@ -19,6 +17,8 @@ use crate::config::estimate::{Estimate, Model, Mse};
 use crate::tables::output::FORMAT_VERSION;
 
 pub const FOLDER: &str = "estimates";
+/// Several tests run on every result, so only a clear signal counts.
+pub const SIGNIFICANT: f64 = 0.01;
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
 pub struct Summary {
@@ -44,6 +44,14 @@ pub struct Summary {
     /// One entry for the nation, or one per group; empty without a benchmark.
     pub benchmark: Vec<BenchmarkGroup>,
     pub survey: Option<SurveyCounts>,
+    /// The nation, then each region.
+    #[serde(default)]
+    pub regions: Vec<Region>,
+    /// Whether the areas of a region share what the model misses.
+    pub region_test: Option<Test>,
+    /// Of the column `p_above`.
+    pub threshold: Option<Threshold>,
+    pub sources: Option<Sources>,
     pub settings: Settings,
     pub seed: u64,
     pub warnings: Vec<String>,
@@ -67,6 +75,8 @@ pub struct Settings {
     /// Of `lower` and `upper`, such as 0.95.
     pub level: f64,
     pub replicates: Option<usize>,
+    /// The joint draws behind regional intervals, ranks and probabilities.
+    pub draws: Option<usize>,
     pub covariates: Vec<String>,
     /// Whether the covariates were chosen by `"auto"`.
     pub selected: bool,
@@ -84,6 +94,51 @@ pub struct BenchmarkGroup {
     pub before: f64,
 }
 
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub struct Region {
+    /// `None` for the nation.
+    pub region: Option<String>,
+    pub areas: usize,
+    pub sampled_areas: usize,
+    /// Of the areas that have an estimate.
+    pub population: Option<f64>,
+    pub direct: Option<WiderDirect>,
+    pub model: Option<Aggregate>,
+    pub benchmarked: Option<f64>,
+}
+
+/// The survey's own estimate for a region or the nation.
+#[derive(Clone, Copy, Debug, Deserialize, Serialize)]
+pub struct WiderDirect {
+    pub estimate: f64,
+    /// `None` from one cluster.
+    pub variance: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, Serialize)]
+pub struct Threshold {
+    pub value: f64,
+    pub kind: ThresholdKind,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum ThresholdKind {
+    Given,
+    Nation,
+    MeanOfAreas,
+}
+
+/// What the estimates rest on.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub struct Sources {
+    /// The file of records, or of direct estimates.
+    pub survey: String,
+    pub covariates: String,
+    /// The scheme of the refresh that made the covariates.
+    pub mapping: Option<String>,
+}
+
 /// `records` is the sum of the four counts after it.
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 pub struct SurveyCounts {
@@ -94,6 +149,8 @@ pub struct SurveyCounts {
     pub without_value: usize,
     pub without_area: usize,
     pub one_cluster_areas: usize,
+    #[serde(rename = "cluster_correlation")]
+    pub correlation: Option<Correlation>,
 }
 
 /// Every result in `output`: those of the configured jobs first and in their order, each before its subgroups.

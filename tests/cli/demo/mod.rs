@@ -76,6 +76,25 @@ fn the_model_beats_the_survey_and_the_printed_errors_are_true() {
 }
 
 #[test]
+#[ignore = "runs the demo twenty times"]
+fn the_intervals_hold_the_truth_over_twenty_countries() {
+    let covered = |seed: u32| {
+        let project = Project::new();
+        project.succeeds(&["demo", &format!("--seed={seed}")]);
+        let (truth, rows) =
+            (by_area(project.rows("demo/truth/areas.csv")), project.rows("demo/out/estimates/literacy.csv"));
+        let holds = |row: &&Row| {
+            [number(row, "lower"), number(&truth[&row["area"]], "literacy"), number(row, "upper")].is_sorted()
+        };
+        rows.iter().filter(holds).count() as f64 / rows.len() as f64
+    };
+    let shares: Vec<f64> = (1..=20).map(covered).collect();
+    let (mean, least) = (shares.iter().sum::<f64>() / 20.0, shares.iter().copied().fold(1.0, f64::min));
+    println!("the intervals cover {mean:.3} on average, and {least:.3} at least");
+    assert!((0.92..=0.98).contains(&mean) && least >= 0.8, "{shares:?}");
+}
+
+#[test]
 fn the_smallest_country_runs_and_a_second_run_scores_the_users_edit() {
     let project = Project::new();
     let args: Vec<_> = TINY.into_iter().filter(|arg| *arg != "--no-run").collect();

@@ -1,10 +1,11 @@
 use super::{assert_sound_shares, column, configure, job, project, shares, weighted_mean};
-use crate::support::{assert_close, csv_rows, number};
+use crate::support::{Row, assert_close, csv_rows, number};
 
 #[test]
 fn equal_variances_match_a_hand_calculation() {
     // The values have variance 20/3, of which 1 is sampling error, so σ² = 17/3 and γ = 0.85 around the mean 4.
-    let project = project("area,estimate,variance\n01,1,1\n02,3,1\n03,5,1\n04,7,1\n05,,\n", "covariates = []");
+    let project =
+        project("area,estimate,variance\n01,1,1\n02,3,1\n03,5,1\n04,7,1\n05,,\n", "covariates = []\nmethod = 'reml'");
     assert!(project.succeeds(&["estimate"]).stdout.contains("y: 5 areas, 4 sampled"));
     let (rows, summary) = (project.rows("out/estimates/y.csv"), project.json("out/estimates/y.json"));
     assert_close(summary["sigma2_u"].as_f64().unwrap(), 17.0 / 3.0, 1e-8);
@@ -24,6 +25,8 @@ fn every_model_copes_with_shares_of_0_and_1() {
         "transform = 'arcsin'\ninterval = 'pivotal'\nmethod = 'ampl'",
         "transform = 'arcsin'\nmse = 'jackknife'",
         "transform = 'none'",
+        "model = 'binomial'",
+        "model = 'binomial'\nmse = 'analytic'",
         "transform = 'arcsin'\nmodel = 'spatial'\nneighbours = { path = 'chain.csv' }\nreplicates = 60",
         "transform = 'arcsin'\ncovariate_errors = { x = 'x_error' }\nreplicates = 60",
         "model = 'nl'\nmcmc = { draws = 300 }",
@@ -62,11 +65,30 @@ fn a_variance_of_zero_is_not_certainty() {
 }
 
 #[test]
-fn no_area_variance_warns_and_names_the_adjusted_methods() {
-    let project = project("area,estimate,variance\na,1,9\nb,2,9\nc,1,9\nd,2,9\ne,1,9\n", "covariates = []");
-    assert!(project.succeeds(&["estimate"]).stderr.contains("\"amrl\""));
+fn a_plain_fit_without_area_variance_warns_and_the_default_allows_for_it() {
+    let table = "area,estimate,variance\na,1,9\nb,2,9\nc,1,9\nd,2,9\ne,1,9\nf,,\n";
+    let project = project(table, "covariates = []\nmethod = 'reml'");
+    assert!(project.succeeds(&["estimate"]).stderr.contains("Without `method`"));
     let summary = project.json("out/estimates/y.json");
     assert!(summary["sigma2_u"] == 0.0 && summary["warnings"][0].as_str().unwrap().contains("estimated as 0"));
+    let plain = column(&project.rows("out/estimates/y.csv"), "mse")[5];
+
+    configure(&project, "covariates = []");
+    assert!(!project.succeeds(&["estimate"]).stderr.contains("warning"));
+    assert_eq!(project.json("out/estimates/y.json")["settings"]["mse"], "posterior");
+    assert!(column(&project.rows("out/estimates/y.csv"), "mse")[5] > 2.0 * plain);
+}
+
+#[test]
+fn rare_shares_under_the_arcsine_point_to_the_binomial_model() {
+    let rows = (0..30).map(|area| format!("{area},{},25\n", [0.0, 0.04, 0.0, 0.12, 0.04][area % 5]));
+    let table = "area,estimate,effective_n\n".to_owned() + &rows.collect::<String>();
+    let project = project(&table, "covariates = []\ntransform = 'arcsin'");
+    let warnings = project.succeeds(&["estimate"]).stderr;
+    assert!(warnings.contains("0 or 1 in 12 of 30") && warnings.contains("model = \"binomial\""), "{warnings}");
+    configure(&project, "covariates = []\nmodel = 'binomial'");
+    assert!(!project.succeeds(&["estimate"]).stderr.contains("warning"));
+    assert_close(weighted_mean(&column(&project.rows("out/estimates/y.csv"), "estimate"), &[1.0; 30]), 0.04, 0.002);
 }
 
 #[test]
@@ -102,12 +124,16 @@ fn selection_never_takes_the_direct_estimate_for_a_covariate() {
 
 #[test]
 fn benchmarked_estimates_meet_their_targets() {
-    let settings = "covariates = ['x']\ntransform = 'arcsin'\nreplicates = 20\n";
+    let settings = "covariates = ['x']\ntransform = 'arcsin'\nmse = 'bootstrap'\nreplicates = 20\n";
     let project = project(&shares(), &format!("{settings}benchmark = {{ method = 'mse', replicates = 10 }}"));
     project.succeeds(&["estimate"]);
     let (people, rows) = (column(&csv_rows(&shares()), "population"), project.rows("out/estimates/y.csv"));
-    let mean = |rows: &[_], name: &str, weights: &[f64]| weighted_mean(&column(rows, name), weights);
-    assert_close(mean(&rows, "benchmarked", &people), mean(&rows, "direct", &people), 1e-12);
+    let mean = |rows: &[Row], name: &str, weights: &[f64]| weighted_mean(&column(rows, name), weights);
+    let target = |rows: &[Row], weights: &[f64]| {
+        let values = rows.iter().map(|row| number(row, "direct").or(number(row, "estimate")).unwrap());
+        weighted_mean(&values.collect::<Vec<_>>(), weights)
+    };
+    assert_close(mean(&rows, "benchmarked", &people), target(&rows, &people), 1e-12);
     assert!(column(&rows, "benchmarked_mse").iter().all(|&mse| mse > 0.0));
 
     configure(
@@ -119,7 +145,7 @@ fn benchmarked_estimates_meet_their_targets() {
     let [south, north] =
         [0, 1].map(|odd| (0..30).map(|row| people[row] * f64::from(row % 2 == odd)).collect::<Vec<_>>());
     assert_close(mean(&rows, "benchmarked", &north), 0.9, 1e-12);
-    assert_close(mean(&rows, "benchmarked", &south), mean(&rows, "direct", &south), 1e-12);
+    assert_close(mean(&rows, "benchmarked", &south), target(&rows, &south), 1e-12);
     assert!(column(&rows, "benchmarked").iter().all(|&share| share <= 1.0));
 }
 

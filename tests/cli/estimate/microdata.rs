@@ -10,7 +10,8 @@ fn survey() -> String {
     let mut text = String::from("cluster,stratum,area,weight,sex,literate,income\n");
     for (cluster, person) in itertools::iproduct!(1..=30, 0..12) {
         let (area, stratum) = ((cluster - 1) % 24 + 1, if cluster == 30 { 9 } else { cluster % 2 });
-        let (literate, sex) = (u8::from(person < 1 + area / 4 + cluster * 7 % 5), ["f", "m"][person % 2]);
+        let (literate, sex) =
+            (u8::from(person < 1 + area / 4 + cluster * 7 % 5 + cluster / 25 * 4), ["f", "m"][person % 2]);
         let income = 40 + 5 * area + (person * 37 + cluster * 11) % 90;
         writeln!(text, "{cluster},{stratum},{area},{},{sex},{literate},{income}", 50 + (cluster + person) % 7 * 10)
             .unwrap();
@@ -41,15 +42,54 @@ fn survey_mean(value: impl Fn(&Row) -> Option<f64>) -> f64 {
     )
 }
 
+/// (Σw)² over (1 − ρ)Σw² + ρΣW², where W is a cluster's weight.
+fn effective_size(area: usize, rho: f64) -> f64 {
+    let records: Vec<Row> = csv_rows(&survey()).into_iter().filter(|row| row["area"] == area.to_string()).collect();
+    let weights = column(&records, "weight");
+    let clusters: f64 = weights.chunks(12).map(|cluster| cluster.iter().sum::<f64>().powi(2)).sum();
+    weights.iter().sum::<f64>().powi(2) / ((1.0 - rho) * weights.iter().map(|w| w * w).sum::<f64>() + rho * clusters)
+}
+
 #[test]
-fn one_cluster_areas_borrow_their_regions_design_effect() {
+fn one_cluster_in_every_area_is_named_until_the_correlation_is_given() {
+    let project = project("transform = 'arcsin'");
+    project.write("survey.csv", survey().lines().take(1 + 24 * 12).collect::<Vec<_>>().join("\n"));
+    let widths = || {
+        let rows = project.rows("out/estimates/y.csv");
+        column(&rows, "upper").iter().zip(column(&rows, "lower")).map(|(upper, lower)| upper - lower).sum::<f64>()
+    };
+    let warnings = project.succeeds(&["estimate"]).stderr;
+    assert!(warnings.contains("have one cluster") && warnings.contains("`cluster_correlation`"), "{warnings}");
+    assert!(project.read("out/report.html").contains("allow for the worst case and are wide"));
+    let unknown = widths();
+
+    project.write("cellstat.toml", job("y", "'literate'", "transform = 'arcsin'\ncluster_correlation = 0"));
+    assert!(!project.succeeds(&["estimate"]).stderr.contains("have one cluster"));
+    assert!(widths() < unknown);
+    project.write("cellstat.toml", job("y", "'literate'", "transform = 'arcsin'\ncluster_correlation = 0.1"));
+    project.succeeds(&["estimate"]);
+    assert_close(column(&project.rows("out/estimates/y.csv"), "effective_n")[10], effective_size(11, 0.1), 1e-9);
+}
+
+#[test]
+fn one_cluster_areas_borrow_the_correlation_of_the_others() {
     let project = project("transform = 'arcsin'");
     assert!(project.succeeds(&["estimate"]).stderr.contains("only one cluster in stratum 9"));
     let (rows, summary) = (project.rows("out/estimates/y.csv"), project.json("out/estimates/y.json"));
     assert_sound_shares(&rows);
     let (size, variance) = (column(&rows, "effective_n"), column(&rows, "direct_variance"));
     assert!(variance[0] > 0.0 && variance[10] == 0.0 && column(&rows, "gamma")[10] < 0.9);
-    assert_close(size[0], 2.0 * size[10], 1e-12);
+    let rho = summary["survey"]["cluster_correlation"]["value"].as_f64().unwrap();
+    assert!(rho > 0.0);
+    [0, 10].into_iter().for_each(|area| assert_close(size[area], effective_size(area + 1, rho), 1e-9));
+    let regions = project.rows("out/estimates/y.regions.csv");
+    let in_north = |row: &Row| number(row, "area").unwrap() % 2.0 == 0.0;
+    assert_close(column(&regions, "direct")[0], survey_mean(|row| number(row, "literate")), 1e-12);
+    assert_close(
+        column(&regions, "direct")[1],
+        survey_mean(|row| number(row, "literate").filter(|_| in_north(row))),
+        1e-12,
+    );
     assert_eq!((&summary["survey"]["used"], &summary["survey"]["one_cluster_areas"]), (&json!(360), &json!(18)));
 
     project.write("cellstat.toml", job("y", "'literate'", "lonely_stratum = 'fail'"));
@@ -80,6 +120,7 @@ fn subgroups_get_results_of_their_own_until_they_are_gone() {
     project.write("cellstat.toml", job("y", "'literate'", ""));
     project.succeeds(&["estimate"]);
     assert!(project.path("out/estimates/y.csv").exists() && !project.path("out/estimates/y_f.csv").exists());
+    assert!(!project.path("out/estimates/y_f.regions.csv").exists());
 }
 
 #[test]

@@ -1,5 +1,6 @@
 mod direct_table;
 mod faults;
+mod joint;
 mod microdata;
 mod reference;
 mod simulate;

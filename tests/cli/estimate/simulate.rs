@@ -22,6 +22,17 @@ fn intervals_cover_as_in_hadam_et_al() {
 }
 
 #[test]
+fn the_coverage_study_has_a_row_for_each_line_of_the_manuals_table() {
+    let rows = csv_rows(&Project::new().succeeds(&["simulate", "--coverage", "--runs", "2", "--csv"]).stdout);
+    let manual = include_str!("../../../docs/simulation.md");
+    assert!(rows.len() > 20);
+    for row in rows {
+        assert!(manual.contains(&format!("| {} | {} |", row["design"], row["model"])), "{row:?}");
+        assert!((0.6..=1.0).contains(&number(&row, "sampled").unwrap()), "{row:?}");
+    }
+}
+
+#[test]
 fn the_design_based_study_tells_good_covariates_from_bad() {
     let project = Project::new();
     let mut people = String::from("area,stratum,cluster,value\n");
@@ -54,5 +65,6 @@ fn the_design_based_study_tells_good_covariates_from_bad() {
     assert!(figure(["good", "model", "sampled"], "rmse") < 0.7 * figure(["good", "direct", "sampled"], "rmse"));
     assert!(figure(["good", "model", "unsampled"], "rmse") < 0.5 * figure(["bad", "model", "unsampled"], "rmse"));
     assert!(figure(["good", "model", "sampled"], "coverage") > 0.9);
+    assert!(figure(["good", "benchmarked", "sampled"], "coverage") > 0.9);
     assert_eq!(figure(["good", "benchmarked", "interpolated"], "areas"), 3.0);
 }

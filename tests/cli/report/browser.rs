@@ -61,6 +61,7 @@ fn draws_everything_offline_without_errors_and_a_script_name_stays_text() {
         "Direct estimate of rate",
         "Model estimate of rate",
         "CV of the model",
+        "Chance of being above",
         "95% intervals",
         "against direct",
         "Residuals: Q-Q",

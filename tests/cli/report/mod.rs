@@ -93,6 +93,27 @@ fn estimates_line_up_with_respelled_boundaries_and_names_stay_text() {
 }
 
 #[test]
+fn the_page_opens_with_the_regions_and_says_what_it_rests_on() {
+    let job = "[[estimate]]\nname = 'rate'\ndirect = { path = './direct.csv' }\ncovariates = ['texts']\n\
+               population = { path = 'people.csv' }\nthreshold = 30\n";
+    let heading = "[mapping]\nscheme = 'voronoi'\n[report]\ntitle = 'Rates <2024>'\nsource = 'Source: a test'\n";
+    let project = project(40, &[AREAS, TOWERS, job, heading]);
+    project.write(
+        "people.csv",
+        (0..40).fold("area,population\n".to_owned(), |table, area| table + &format!("{area},10\n")),
+    );
+    project.succeeds(&["run"]);
+    let (words, data) = report(&project);
+    let opening = words.split_once("Can these figures be trusted?").unwrap().0;
+    let nation = number(&project.rows("out/estimates/rate.regions.csv")[0], "estimate").unwrap();
+    let first_row = format!("<td>Nation</td> <td>{nation:.1}</td>");
+    assert_says(opening, &["<h1>Rates &lt;2024&gt;</h1>", "Source: a test", &first_row, "<td>West</td>", "32 of 40"]);
+    assert_says(opening, &["<code>direct.csv</code>", "by the <code>voronoi</code> scheme"]);
+    let chances = &data["estimates"][0]["p_above"];
+    assert_eq!([&chances[0], &chances[39], &data["estimates"][0]["threshold"]["value"]], [0.0, 1.0, 30.0]);
+}
+
+#[test]
 fn estimates_need_no_boundaries() {
     let project = project(40, &[ESTIMATE]);
     project.succeeds(&["estimate"]);

@@ -4,7 +4,11 @@ use super::{ESTIMATE, assert_says, noise, project, report};
 
 /// The page for direct estimates that `direct(area)` gives as estimate and variance.
 fn page_for(direct: impl Fn(usize) -> (f64, f64)) -> String {
-    let project = project(40, &[ESTIMATE]);
+    page_with("", direct)
+}
+
+fn page_with(settings: &str, direct: impl Fn(usize) -> (f64, f64)) -> String {
+    let project = project(40, &[ESTIMATE, settings]);
     let rows: String = (0..40).map(|area| format!("{area},{},{}\n", direct(area).0, direct(area).1)).collect();
     project.write("direct.csv", format!("area,estimate,variance\n{rows}"));
     project.succeeds(&["estimate"]);
@@ -28,7 +32,7 @@ fn useless_covariates_call_for_care() {
 
 #[test]
 fn a_variance_of_zero_calls_for_care() {
-    let page = page_for(|area| (50.0 + area as f64 + scatter(area) / 10.0, 4.0));
+    let page = page_with("method = 'reml'", |area| (50.0 + area as f64 + scatter(area) / 10.0, 4.0));
     assert_says(&page, &["Use with care", "intervals may be too narrow", "<h3>Warnings</h3>"]);
 }
 

@@ -21,10 +21,6 @@ const MOST_SIGMA: f64 = 10.0;
 /// The best width of a random-walk step, in standard deviations.
 const STRIDE: f64 = 2.4;
 
-pub(super) fn logistic(logit: f64) -> f64 {
-    1.0 / (1.0 + (-logit).exp())
-}
-
 pub(super) struct Target<'a> {
     sample: &'a Sample,
     random_variance: bool,

@@ -6,12 +6,12 @@ mod convergence;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use self::chain::{Chain, Target, logistic};
+use self::chain::{Chain, Target};
 pub use self::convergence::Convergence;
 use super::Solution;
 use crate::Direct;
 use crate::error::{Result, require};
-use crate::numeric::{mean, variance};
+use crate::numeric::{logistic, mean, variance};
 use crate::sample::Sample;
 use crate::uncertainty::MOST_KEPT;
 

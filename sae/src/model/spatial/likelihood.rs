@@ -86,6 +86,12 @@ impl<'a> Point<'a> {
         self.graph.pattern.solve::<N>(&self.factor_m, vectors.to_vec())
     }
 
+    /// Turns standard normal values into errors of the predicted effects given β, whose covariance is σ²M⁻¹.
+    pub fn effect_errors(&self, mut noise: Vec<f64>) -> Vec<f64> {
+        noise.iter_mut().for_each(|value| *value *= self.sigma2.sqrt());
+        self.graph.pattern.solve_upper::<1>(&self.factor_m, noise)
+    }
+
     /// M⁻¹Dv.
     pub fn smooth<const N: usize>(&self, vectors: &[f64]) -> Vec<f64> {
         self.graph.pattern.solve::<N>(&self.factor_m, self.graph.weigh::<N>(vectors))

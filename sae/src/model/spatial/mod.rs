@@ -12,12 +12,13 @@ use rand_chacha::ChaCha8Rng;
 use self::graph::Graph;
 use self::likelihood::{Derivatives, Point};
 use super::fay_herriot::FayHerriot;
-use super::{Solution, Solver, draw_direct_estimates};
+use super::{Errors, Solution, Solver, draw_direct_estimates};
 use crate::error::Result;
 use crate::numeric::{dot, extent, mean};
-use crate::random::normal;
+use crate::random::{correlated_normals, normal};
 use crate::sample::Sample;
-use crate::{Error, Method, Neighbours};
+use crate::transform::Scale;
+use crate::{Error, Fit, Method, Neighbours};
 
 const MOST_RHO: f64 = 0.999;
 
@@ -140,12 +141,24 @@ impl Solver for Spatial {
         Ok(())
     }
 
-    fn observed(&self) -> &[f64] {
-        &self.y
+    fn direct(&self, row: usize, scale: &Scale) -> f64 {
+        scale.expected(self.y[row], -self.sample.psi[row])
     }
 
     fn leave_out(&mut self, _: usize) -> Result<()> {
         Err(Error::Invalid("the jackknife needs independent areas; use the analytic or the bootstrap MSE".into()))
+    }
+
+    fn errors<'a>(&'a self, fit: &'a Fit) -> Result<Errors<'a>> {
+        let point = self.at([fit.solution.sigma2, fit.solution.rho.unwrap_or(0.0)])?;
+        Ok(Box::new(move |rng, errors| {
+            let beta = correlated_normals(&point.covariance, rng);
+            let effects = point.effect_errors(errors.iter().map(|_| normal(rng)).collect());
+            for (error, &place) in errors.iter_mut().zip(&self.graph.place) {
+                let unexplained = |k: usize| self.graph.x[k][place] - point.sigma2 * point.smoothed_x[k][place];
+                *error = effects[place] + (0..beta.len()).map(|k| beta[k] * unexplained(k)).sum::<f64>();
+            }
+        }))
     }
 
     fn analytic_mse(&self, solution: &Solution) -> Result<Vec<f64>> {

@@ -16,7 +16,7 @@ use crate::base::words::some_of;
 use crate::config::Workspace;
 use crate::config::estimate::Covariates;
 use crate::config::source::{Column, TableSource};
-use crate::geography::Areas;
+use crate::geography::{Area, Areas};
 use crate::statistics::columns::unique_index;
 use crate::tables::{self, IdIndex, Table};
 
@@ -29,8 +29,11 @@ pub struct Frame {
     pub index: IdIndex,
     /// Those named by the job, or the candidates for selection.
     pub covariates: Vec<Covariate>,
+    pub names: Option<Vec<Option<String>>>,
     pub regions: Option<Vec<Option<String>>>,
     pub links: Option<Vec<Link>>,
+    /// The scheme of the refresh that wrote the table.
+    pub mapping: Option<String>,
 }
 
 /// By area, with NaN for a null.
@@ -62,10 +65,25 @@ impl Frame {
             bail_usage!("`covariate_errors` has `{name}`, which is not among the covariates: {}", some_of(&names));
         }
         let covariates = names.into_iter().map(|name| covariate(plan, &table, name)).try_collect()?;
-        let mut frame = Self { table, ids, index, covariates, regions: None, links: None };
-        frame.regions = frame.find_regions(boundaries)?;
+        let mapping = mapping_scheme(workspace, &source.path).await;
+        let mut frame = Self { table, ids, index, covariates, names: None, regions: None, links: None, mapping };
+        frame.names = frame.labels("name", boundaries, |area| &area.name)?;
+        frame.regions = frame.labels("region", boundaries, |area| &area.region)?;
         frame.links = neighbours::read(workspace, plan, &frame, boundaries, notes).await?;
         Ok(frame)
+    }
+
+    /// The position of each identifier.
+    pub fn find_all<S: AsRef<str>>(&self, ids: &[S]) -> Vec<Option<usize>> {
+        self.index.find_all(ids)
+    }
+
+    /// The regions in the order of their names, and the position of each area's among them.
+    pub fn region_numbers(&self) -> (Vec<String>, Vec<Option<usize>>) {
+        let names = self.regions.iter().flatten().flatten().cloned().sorted().dedup().collect_vec();
+        let number = |area: usize| names.binary_search(self.regions.as_ref()?[area].as_ref()?).ok();
+        let numbers = (0..self.ids.len()).map(number).collect();
+        (names, numbers)
     }
 
     /// The position of each identifier from `file`. Those that are not here are named in a warning.
@@ -91,19 +109,33 @@ impl Frame {
         }
     }
 
-    fn find_regions(&self, boundaries: Option<&Areas>) -> Result<Option<Vec<Option<String>>>> {
-        if self.table.has("region") {
-            return Ok(Some(self.table.texts("region")?));
+    /// That column of the table, or else of the boundaries.
+    fn labels(
+        &self,
+        column: &str,
+        boundaries: Option<&Areas>,
+        label: fn(&Area) -> &Option<String>,
+    ) -> Result<Option<Vec<Option<String>>>> {
+        if self.table.has(column) {
+            return Ok(Some(self.table.texts(column)?));
         }
-        let mut regions = vec![None; self.ids.len()];
+        let mut labels = vec![None; self.ids.len()];
         let list = boundaries.map_or(&[][..], |areas| &areas.list);
-        for (area, place) in list.iter().zip(self.index.find_all(&list.iter().map(|area| &area.id).collect_vec())) {
+        for (area, place) in list.iter().zip(self.find_all(&list.iter().map(|area| &area.id).collect_vec())) {
             if let Some(place) = place {
-                regions[place].clone_from(&area.region);
+                labels[place].clone_from(label(area));
             }
         }
-        Ok(regions.iter().any(Option::is_some).then_some(regions))
+        Ok(labels.iter().any(Option::is_some).then_some(labels))
     }
+}
+
+/// From the `run.json` beside a table that a refresh wrote. It only describes the result, so a fault is no error.
+async fn mapping_scheme(workspace: &Workspace, table: &str) -> Option<String> {
+    let folder = table.rsplit_once('.')?.0.strip_suffix("area_covariates")?;
+    let run = workspace.locate(&format!("{folder}run.json")).ok()?.read().await.ok()??;
+    let run: serde_json::Value = serde_json::from_slice(&run).ok()?;
+    run["settings"]["mapping"]["scheme"].as_str().map(str::to_owned)
 }
 
 async fn refreshed(workspace: &Workspace) -> Result<TableSource> {

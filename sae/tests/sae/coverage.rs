@@ -1,0 +1,37 @@
+//! From the records of cluster surveys to intervals.
+
+use cellstat_sae::simulate::{Coverage, Scenario};
+
+fn coverage(design: &str, model: &str, surveys: usize) -> Coverage {
+    let scenario = Scenario::all().into_iter().find(|it| (it.design(), it.model()) == (design, model));
+    scenario.unwrap().coverage(surveys, 1, &|| ()).unwrap()
+}
+
+#[test]
+fn default_intervals_hold_the_truth_for_areas_regions_and_ranks() {
+    for (design, model) in
+        [("Share of 40%", "arcsin"), ("Income", "log"), ("Mean", "no transform"), ("Share of 4%", "binomial")]
+    {
+        let it = coverage(design, model, 40);
+        let shares = [it.sampled, it.unsampled, it.benchmarked, it.ranks, it.regions];
+        assert!(shares.iter().all(|share| (0.91..0.98).contains(share)) && it.mse_ratio > 0.8, "{design}: {it:?}");
+    }
+}
+
+#[test]
+fn the_choice_of_covariates_is_part_of_the_error() {
+    let [plain, default] = ["arcsin, reml", "arcsin"].map(|model| coverage("60 candidates, 150 areas", model, 30));
+    assert!(plain.unsampled < 0.88 && default.unsampled > 0.92 && default.sampled > 0.92, "{plain:?} {default:?}");
+}
+
+#[test]
+fn regional_intervals_allow_for_effects_that_a_region_shares() {
+    let it = coverage("Regions differ", "arcsin", 30);
+    assert!((0.9..0.99).contains(&it.regions), "{it:?}");
+}
+
+#[test]
+fn one_cluster_in_each_area_errs_on_the_wide_side() {
+    let it = coverage("One cluster in each area", "arcsin", 20);
+    assert!(it.sampled > 0.95 && it.unsampled > 0.95, "{it:?}");
+}
