@@ -13,7 +13,7 @@ use super::areas::BOUNDARIES_FILE;
 use super::boundaries::geoparquet;
 use super::{Area, Areas};
 use crate::config::geography::MapFormat;
-use crate::tables::IdIndex;
+use crate::tables::NameIndex;
 use crate::tables::output::columns::texts;
 use crate::tables::output::{FORMAT_VERSION, Outputs};
 
@@ -40,7 +40,7 @@ impl Areas {
     }
 
     fn described(&self, table: &RecordBatch) -> Result<(RecordBatch, Vec<Option<&MultiPolygon>>)> {
-        let index = IdIndex::new(&self.list.iter().map(|area| &area.id).collect_vec());
+        let index = NameIndex::new(&self.list.iter().map(|area| &area.id).collect_vec());
         let ids = cast(table.column_by_name("area").context("a map needs the column `area`")?, &DataType::Utf8)?;
         let ids = ids.as_string::<i32>().iter().map(Option::unwrap_or_default).collect_vec();
         let areas = index.find_all(&ids).into_iter().map(|found| self.list.get(found?)).collect_vec();

@@ -9,13 +9,13 @@ use serde_json::{Value, json};
 use super::columns::{numbers, texts};
 use super::numbers::or_none;
 use crate::geography::{Area, Areas};
-use crate::tables::IdIndex;
+use crate::tables::NameIndex;
 
 /// The areas with boundaries come first, then those that only a table knows.
 pub struct Frame<'a> {
     boundaries: &'a [Area],
     ids: Vec<String>,
-    with_boundaries: IdIndex,
+    with_boundaries: NameIndex,
     others: HashMap<String, usize>,
 }
 
@@ -23,7 +23,7 @@ impl<'a> Frame<'a> {
     pub fn new(boundaries: Option<&'a Areas>) -> Self {
         let boundaries = boundaries.map_or(&[][..], |areas| &areas.list);
         let ids: Vec<_> = boundaries.iter().map(|area| area.id.clone()).collect();
-        Self { boundaries, with_boundaries: IdIndex::new(&ids), others: HashMap::new(), ids }
+        Self { boundaries, with_boundaries: NameIndex::new(&ids), others: HashMap::new(), ids }
     }
 
     pub fn len(&self) -> usize {

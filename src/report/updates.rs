@@ -85,13 +85,22 @@ fn section(name: &str, summary: &Value, table: &RecordBatch, frame: &mut Frame) 
         }
         listed.push(json!({ "label": label, "national": national }));
     }
+    // One category is what the others leave. Its shares are large, so their CVs are small and tell nothing new.
+    let rank =
+        |series: &&Series| (series.category == "not_poor", years.iter().map(|year| total(series, year)).sum::<f64>());
+    let mut judged = Vec::new();
+    for mut own in series.iter().into_group_map_by(|series| &series.group).into_values() {
+        own.sort_by(|a, b| rank(a).partial_cmp(&rank(b)).unwrap_or(std::cmp::Ordering::Equal));
+        own.truncate(own.len().saturating_sub(1).max(1));
+        judged.extend(own.iter().flat_map(|series| series.rows.values().flatten()).map(|&row| cvs[row]));
+    }
     let areas: Vec<_> = places.iter().copied().unique().collect();
     let text = json!({
         "title": name, "summary": summary, "years": years, "series": listed, "drawn": data.len(), "areas": areas.len(),
         "mapped": frame.mapped(&areas),
     });
     Ok(Section {
-        verdict: Some(judge(summary, &cvs)),
+        verdict: Some(judge(summary, &judged)),
         text,
         data: json!({ "name": name, "years": years, "series": data }),
     })
@@ -102,8 +111,11 @@ fn judge(summary: &Value, cvs: &[Option<f64>]) -> Verdict {
     match (verdict::precise(cvs), cvs.iter().flatten().count()) {
         (_, 0) => verdict.say(Grade::Caution, "The precision of these shares was not measured.".into()),
         (precise, all) => {
-            let text =
-                format!("Of {}, {}% are precise (CV under 20%).", counted(all, "updated share"), 100 * precise / all);
+            let text = format!(
+                "Of {}, {}% are precise (CV under 20%). This leaves out the category that only makes up the rest.",
+                counted(all, "updated share"),
+                100 * precise / all
+            );
             verdict.say(Grade::of_precision(precise, all), text);
         }
     }

@@ -10,12 +10,12 @@ use crate::base::notes::Notes;
 use crate::base::words::some_of;
 use crate::config::Workspace;
 use crate::config::source::TableSource;
-use crate::tables::{self, IdIndex, Table};
+use crate::tables::{self, NameIndex, Table};
 
 /// The distinct identifiers of a column, in order of first appearance.
 pub struct Labels {
     names: Vec<String>,
-    index: IdIndex,
+    index: NameIndex,
 }
 
 impl Deref for Labels {
@@ -28,7 +28,7 @@ impl Deref for Labels {
 
 impl Labels {
     pub fn new(names: Vec<String>) -> Self {
-        Self { index: IdIndex::new(&names), names }
+        Self { index: NameIndex::new(&names), names }
     }
 
     /// Also gives each identifier's position among the labels.
@@ -55,7 +55,7 @@ impl Labels {
         ids: &[Option<String>],
         notes: &mut Notes,
     ) -> Vec<Option<usize>> {
-        let mut matches = self.index.find_all(&ids.iter().flatten().collect_vec()).into_iter();
+        let mut matches = self.index.find_merging(&ids.iter().flatten().collect_vec()).into_iter();
         let found = ids.iter().map(|id| id.as_ref().and_then(|_| matches.next()?)).collect_vec();
         let unknown = (0..ids.len()).filter(|&row| ids[row].is_some() && found[row].is_none()).collect_vec();
         if let Some(&first) = unknown.first() {
@@ -68,14 +68,14 @@ impl Labels {
 }
 
 /// An index of `ids`, which are the rows of `table`; fails if one repeats.
-pub fn unique_index(table: &Table, ids: &[String], what: &str) -> Result<IdIndex> {
+pub fn unique_index(table: &Table, ids: &[String], what: &str) -> Result<NameIndex> {
     if ids.is_empty() {
         bail!("{} has no rows", table.name());
     }
     if let Some((row, id)) = ids.iter().enumerate().duplicates_by(|pair| pair.1).next() {
         bail!("{}: {what} {id} is listed a second time; keep one row for each, with `filter`", table.place(row));
     }
-    Ok(IdIndex::new(ids))
+    Ok(NameIndex::new(ids))
 }
 
 /// Such as `3 rows, from census.csv, line 7`.

@@ -2,6 +2,7 @@
 
 use anyhow::{Result, bail};
 use cellstat_sae::survey::{Design, LonelyStratum};
+use datafusion::arrow::array::BooleanArray;
 use itertools::Itertools;
 
 use crate::base::notes::Notes;
@@ -16,17 +17,22 @@ const COLUMNS: [&str; 7] = ["area", "lon", "lat", "weight", "stratum", "cluster"
 pub struct Survey {
     pub table: Table,
     pub design: Design,
+    /// Records that were dropped, because they have neither an answer nor a weight.
+    pub outside_subsample: usize,
 }
 
 impl Survey {
-    /// `further` names the columns that the caller needs besides those of the design.
+    /// `further` names the columns that the caller needs besides those of the design. `answers` are those among
+    /// them that are empty in a record that was not asked.
     pub async fn read(
         workspace: &Workspace,
         source: &TableSource,
         further: &[&str],
+        answers: &[&str],
         notes: &mut Notes,
     ) -> Result<Self> {
-        let table = tables::read_table(workspace, source, &[&COLUMNS, further].concat()).await?;
+        let mut table = tables::read_table(workspace, source, &[&COLUMNS, further].concat()).await?;
+        let outside_subsample = keep_subsample(&mut table, answers)?;
         let (path, records) = (&source.path, table.len());
         if records == 0 {
             bail!("{path} has no records");
@@ -48,7 +54,7 @@ impl Survey {
             notes
                 .warn(format!("{path}: {finding}; each part counts as a cluster. Correct `stratum` if it is misspelt"));
         }
-        Ok(Self { design: Design::new(weights, &strata, &clusters)?, table })
+        Ok(Self { design: Design::new(weights, &strata, &clusters)?, table, outside_subsample })
     }
 
     /// Names the strata with one cluster, in a warning or an error as `rule` has it.
@@ -88,6 +94,27 @@ impl Survey {
         }
         Ok(rows.into_iter().map(|row| areas[row?].clone()).collect())
     }
+}
+
+/// A question that is put to a subsample has its own weight. The other records are no part of that design.
+fn keep_subsample(table: &mut Table, answers: &[&str]) -> Result<usize> {
+    if answers.is_empty() || !answers.iter().chain(&["weight"]).all(|column| table.has(column)) {
+        return Ok(0);
+    }
+    let mut keep = table.numbers("weight")?.iter().map(Option::is_some).collect_vec();
+    if keep.iter().all_equal() {
+        return Ok(0);
+    }
+    for column in answers {
+        let given = match table.numbers(column) {
+            Ok(numbers) => numbers.iter().map(Option::is_some).collect_vec(),
+            Err(_) => table.texts(column)?.iter().map(Option::is_some).collect(),
+        };
+        keep.iter_mut().zip(given).for_each(|(keep, given)| *keep |= given);
+    }
+    let dropped = keep.iter().filter(|keep| !**keep).count();
+    tables::keep_rows(table, &BooleanArray::from(keep))?;
+    Ok(dropped)
 }
 
 /// Numbering that restarts in each stratum shares most labels. A few shared ones point to a slip in `stratum`.

@@ -62,7 +62,7 @@ fn merge(theirs: Vec<Field>, mut ours: Vec<(Option<usize>, Field)>) -> Vec<Field
     ours.into_iter().map(|(_, field)| field).collect()
 }
 
-fn keep_rows(table: &mut Table, keep: &BooleanArray) -> Result<()> {
+pub fn keep_rows(table: &mut Table, keep: &BooleanArray) -> Result<()> {
     for field in &mut table.columns {
         field.values = filter(&field.values, keep)?;
     }

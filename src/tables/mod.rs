@@ -14,6 +14,7 @@ mod expression;
 pub mod grid;
 mod labels;
 mod mapping;
+mod name_index;
 pub mod names;
 pub mod numbers;
 mod numeric_columns;
@@ -31,6 +32,8 @@ pub use cellstat_udfs::cleaning::IdIndex;
 use datafusion::arrow::array::RecordBatch;
 
 use self::grid::Grid;
+pub use self::mapping::keep_rows;
+pub use self::name_index::NameIndex;
 use self::names::Wanted;
 pub use self::sql_limits::check_sql;
 pub use self::table::Table;

@@ -148,13 +148,14 @@ fn multinomial(mut left: u64, shares: &[f64], rng: &mut impl Rng) -> Vec<f64> {
 }
 
 /// Marks the quarter of the regions, rounded up, whose population grew or shrank by the largest proportion.
-/// Among equals the earlier region is taken.
+/// Among equals the earlier region is taken. A region that has not changed is never marked.
 pub fn most_changed(census: &[f64], now: &[f64]) -> Vec<bool> {
     let change = |(&then, &now): (&f64, &f64)| if then == now { 0.0 } else { (now / then - 1.0).abs() };
     let changes: Vec<f64> = census.iter().zip(now).map(change).collect();
     let mut order: Vec<usize> = (0..changes.len()).collect();
     order.sort_by(|&a, &b| changes[b].total_cmp(&changes[a]));
     let mut marked = vec![false; changes.len()];
-    order.iter().take(changes.len().div_ceil(4)).for_each(|&region| marked[region] = true);
+    // Sums of the same people in another order differ by rounding.
+    order.iter().take(changes.len().div_ceil(4)).for_each(|&region| marked[region] = changes[region] > 1e-9);
     marked
 }

@@ -13,7 +13,9 @@ fn default_intervals_hold_the_truth_for_areas_regions_and_ranks() {
         [("Share of 40%", "arcsin"), ("Income", "log"), ("Mean", "no transform"), ("Share of 4%", "binomial")]
     {
         let it = coverage(design, model, 40);
-        let shares = [it.sampled, it.unsampled, it.benchmarked, it.ranks, it.regions];
+        let shares = [it.sampled, it.unsampled, it.benchmarked, it.ranks];
+        // Regions share nothing here, but their intervals allow for the chance that they do.
+        assert!((0.92..0.99).contains(&it.regions), "{design}: {it:?}");
         assert!(shares.iter().all(|share| (0.91..0.98).contains(share)) && it.mse_ratio > 0.8, "{design}: {it:?}");
     }
 }

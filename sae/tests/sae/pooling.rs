@@ -2,9 +2,12 @@ use cellstat_sae::survey::{Correlation, Design, DesignEffect, Domains, Pooled, P
 
 use crate::support::{Draws, assert_near, mean};
 
-/// Each record is its area, cluster, weight and value. Even and odd areas are the two regions.
-fn pool(records: &[(usize, usize, f64, f64)], stratum: fn(usize) -> usize, change: impl Fn(&mut Pooling)) -> Pooled {
-    let column = |of: &dyn Fn(&(usize, usize, f64, f64)) -> usize| records.iter().map(of).collect::<Vec<_>>();
+/// An area, a cluster, a weight and a value.
+type Record = (usize, usize, f64, f64);
+
+/// Even and odd areas are the two regions.
+fn pool(records: &[Record], stratum: fn(usize) -> usize, change: impl Fn(&mut Pooling)) -> Pooled {
+    let column = |of: &dyn Fn(&Record) -> usize| records.iter().map(of).collect::<Vec<_>>();
     let weights = records.iter().map(|record| record.2).collect();
     let design = Design::new(weights, &column(&|it| stratum(it.1)), &column(&|it| it.1)).unwrap();
     let (area, region) = records.iter().map(|it| (Some(it.0), Some(it.0 % 2))).unzip();
@@ -15,7 +18,7 @@ fn pool(records: &[(usize, usize, f64, f64)], stratum: fn(usize) -> usize, chang
 }
 
 /// Areas 100 apart, with two clusters `gap` apart, each of three records at −1, 0 and 1 from its mean.
-fn balanced(areas: usize, gap: f64) -> Vec<(usize, usize, f64, f64)> {
+fn balanced(areas: usize, gap: f64) -> Vec<Record> {
     let value = |record: usize| 100.0 * (record / 6) as f64 + gap * (record / 3 % 2) as f64 + (record % 3) as f64;
     (0..6 * areas).map(|record| (record / 6, record / 3, 1.0, value(record))).collect()
 }
@@ -55,7 +58,7 @@ fn too_few_areas_with_two_clusters_leave_the_correlation_unknown_unless_it_is_gi
 
 #[test]
 fn regions_with_enough_clusters_may_keep_their_own_variances() {
-    let stretch = |it: (usize, usize, f64, f64)| (it.0, it.1, it.2, it.3 * (1 + it.0 % 2) as f64);
+    let stretch = |it: Record| (it.0, it.1, it.2, it.3 * (1 + it.0 % 2) as f64);
     let ratio = |areas: usize, effect: DesignEffect| {
         let records: Vec<_> = balanced(areas, 2.0).into_iter().map(stretch).collect();
         let means = pool(&records, |_| 0, |pooling| pooling.effect = effect).areas;

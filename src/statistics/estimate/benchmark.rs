@@ -15,6 +15,7 @@ use crate::base::error::bail_usage;
 use crate::base::notes::Notes;
 use crate::base::words::some_of;
 use crate::config::estimate::{self, Target};
+use crate::tables::NameIndex;
 
 const USER: &str = "the benchmark";
 
@@ -85,16 +86,19 @@ pub fn prepare(
     let sources = [populations.labels(frame, column)?, observed.groups.clone(), beside, regions];
     let labels = first_complete(&sources.into_iter().flatten().collect_vec(), (USER, column), frame, kept)?;
     let members = labels.into_iter().zip(0..).into_group_map();
-    let targets = match &settings.target {
-        Some(Target::ByGroup(targets)) => targets.clone(),
-        _ => Default::default(),
-    };
-    if let Some(name) = targets.keys().find(|name| !members.contains_key(*name)) {
-        let known = some_of(members.keys().sorted());
-        bail_usage!("the benchmark has a target for `{name}`, but the values of `{column}` are {known}");
+    let (names, members): (Vec<String>, Vec<Vec<usize>>) = members.into_iter().sorted().unzip();
+    benchmark.groups = members.into_iter().map(|areas| Group::new(areas, None)).collect();
+    if let Some(Target::ByGroup(targets)) = &settings.target {
+        let groups = NameIndex::new(&names).find_all(&targets.keys().collect_vec());
+        for ((name, &target), group) in targets.iter().zip(groups) {
+            let Some(group) = group else {
+                bail_usage!(
+                    "the benchmark has a target for `{name}`, but the values of `{column}` are {}",
+                    some_of(&names)
+                );
+            };
+            benchmark.groups[group].target = Some(target);
+        }
     }
-    let group = |(name, areas): (String, Vec<usize>)| (Group::new(areas, targets.get(&name).copied()), Some(name));
-    let names;
-    (benchmark.groups, names) = members.into_iter().sorted().map(group).unzip();
-    Ok((benchmark, names))
+    Ok((benchmark, names.into_iter().map(Some).collect()))
 }

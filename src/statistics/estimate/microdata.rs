@@ -4,6 +4,7 @@ use anyhow::{Context, Result};
 use cellstat_sae::survey::{AreaMean, Design, DesignEffect, DomainMean, Domains, Pooled};
 use itertools::{Itertools, izip};
 
+use super::codes;
 use super::frame::{Covariate, Frame};
 use super::observed::{self, Observed, Sampled};
 use super::plan::Plan;
@@ -14,7 +15,7 @@ use crate::config::estimate::Estimate;
 use crate::config::source::TableSource;
 use crate::geography::Areas;
 use crate::statistics::survey::Survey;
-use crate::tables::{IdIndex, Table};
+use crate::tables::{NameIndex, Table};
 
 /// The columns of a table of persons or households that a job uses.
 pub struct Records {
@@ -37,13 +38,14 @@ pub async fn read(
     notes: &mut Notes,
 ) -> Result<Vec<Observed>> {
     let job = plan.job;
-    let survey = Survey::read(workspace, source, &further_columns(job), notes).await?;
+    let survey = Survey::read(workspace, source, &further_columns(job), &["value"], notes).await?;
     survey.check_strata(job.lonely_stratum, notes)?;
     let areas = survey.areas(workspace, job.clusters.as_ref(), boundaries, &frame.ids, notes).await?;
     let records = Records::read(plan, &survey.table, &areas, frame, notes)?;
-    let blank = records.values.iter().filter(|value| value.is_none()).count();
+    let blank = survey.outside_subsample + records.values.iter().filter(|value| value.is_none()).count();
     if blank > 0 {
-        tracing::info!("{}: {blank} of {} records have no value and are left out", job.name, records.values.len());
+        let all = survey.outside_subsample + records.values.len();
+        tracing::info!("{}: {blank} of {all} records have no value and are left out", job.name);
     }
     let mut all = vec![records.observe(plan, &survey.design, None).with_context(|| source.path.clone())?];
     for (subgroup, rows) in observed::subgroups(job, &survey.table, notes)? {
@@ -51,6 +53,10 @@ pub async fn read(
         let observed =
             observed.with_context(|| format!("{}, {} = {}", source.path, subgroup.column, subgroup.value))?;
         all.push(Observed { subgroup: Some(subgroup), ..observed });
+    }
+    for counts in all.iter_mut().flat_map(|observed| &mut observed.counts) {
+        counts.records += survey.outside_subsample;
+        counts.without_value += survey.outside_subsample;
     }
     Ok(all)
 }
@@ -67,6 +73,9 @@ impl Records {
         frame: &Frame,
         notes: &mut Notes,
     ) -> Result<Self> {
+        if plan.job.range.is_none() {
+            codes::check(table, "value", notes)?;
+        }
         let values = observed::values(plan, table, "value")?;
         let area = frame.place(areas, table.name(), notes)?;
         let known = frame.regions.clone().unwrap_or_else(|| vec![None; frame.ids.len()]);
@@ -81,7 +90,7 @@ impl Records {
                 table.name()
             ));
         }
-        let index = IdIndex::new(&names);
+        let index = NameIndex::new(&names);
         let number = |label: &Option<String>| index.find(label.as_ref()?);
         let region = labels.iter().map(number).collect_vec();
         let mut region_of_area = known.iter().map(number).collect_vec();

@@ -1,6 +1,7 @@
 //! The `[[estimate]]` jobs: a survey and a table of covariates in, `estimates/NAME` out.
 
 mod benchmark;
+mod codes;
 mod direct;
 mod doubts;
 mod frame;

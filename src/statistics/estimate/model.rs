@@ -4,7 +4,7 @@ use anyhow::{Result, bail};
 use cellstat_sae::{Bootstrap, Data, Dropped, Estimator, Fit, Neighbours, Uncertainty};
 use itertools::Itertools;
 
-use super::frame::{Covariate, Frame, neighbours};
+use super::frame::{Covariate, Factor, Frame, neighbours};
 use super::observed::Observed;
 use super::plan::Plan;
 use crate::base::notes::Notes;
@@ -30,9 +30,12 @@ pub struct Search {
 }
 
 pub fn fit(plan: &Plan, frame: &Frame, observed: &Observed, seed: u64, notes: &mut Notes) -> Result<Fitted> {
-    let (mut covariates, search) = choose_covariates(plan, frame, observed, notes)?;
+    let (indicators, unreached) = indicators(plan, frame, observed, notes)?;
+    let offered = frame.covariates.iter().chain(&indicators).collect_vec();
+    let (mut covariates, search) = choose_covariates(plan, frame, observed, offered.clone(), notes)?;
     covariates.extend(&observed.covariates);
-    let kept = complete_areas(frame, &covariates, notes)?;
+    let mut kept = complete_areas(frame, &covariates, notes)?;
+    kept.retain(|&area| !unreached[area]);
     let neighbours = frame.links.as_ref().map(|links| neighbours::among(links, &kept)).transpose()?;
     let explain = |error| frame.explain(&kept, error);
     let estimator = estimator(plan, observed, neighbours.as_ref(), seed);
@@ -40,7 +43,7 @@ pub fn fit(plan: &Plan, frame: &Frame, observed: &Observed, seed: u64, notes: &m
     let regions = kept.iter().map(|&area| regions[area]).collect_vec();
     let chosen = data(observed, &covariates, &kept).regions(regions.clone());
     let fit = if search.is_some() {
-        let candidates = data(observed, &frame.covariates.iter().collect_vec(), &kept);
+        let candidates = data(observed, &offered, &kept);
         estimator.fit_selected(&chosen, &candidates, &plan.job.selection)
     } else {
         estimator.fit(&chosen)
@@ -91,13 +94,54 @@ fn data(observed: &Observed, covariates: &[&Covariate], kept: &[usize]) -> Data 
     })
 }
 
-fn choose_covariates<'a>(
+/// The factors as columns of 0 and 1, and for each area whether its class leaves it without an estimate.
+///
+/// A named factor gets a column for each sampled class but the first. `"auto"` may choose any class on its own.
+fn indicators(
     plan: &Plan,
-    frame: &'a Frame,
+    frame: &Frame,
     observed: &Observed,
     notes: &mut Notes,
+) -> Result<(Vec<Covariate>, Vec<bool>)> {
+    let (mut columns, mut unreached) = (Vec::new(), vec![false; frame.ids.len()]);
+    for factor @ Factor { name, classes, of_area } in &frame.factors {
+        if matches!(plan.job.covariates, Covariates::Auto(_)) {
+            columns.extend((0..classes.len()).map(|class| factor.indicator(class)));
+            continue;
+        }
+        let sampled = of_area.iter().zip(&observed.areas).filter_map(|(class, sample)| sample.and(*class));
+        let sampled = sampled.sorted().dedup().collect_vec();
+        if sampled.len() < 2 {
+            return Err(cellstat_sae::Error::Constant(name.clone()).into());
+        }
+        let lost = (0..of_area.len()).filter(|&area| of_area[area].is_none_or(|class| !sampled.contains(&class)));
+        for (class, areas) in lost.into_group_map_by(|&area| of_area[area]).into_iter().sorted() {
+            let ids = some_of(areas.iter().map(|&area| &frame.ids[area]));
+            notes.warn(match class {
+                None => format!("covariate `{name}` is null in area {ids}; such areas get no estimate"),
+                Some(class) => format!(
+                    "no sampled area has `{name}` = {}, so area {ids} gets no estimate. Merge that class with another",
+                    classes[class]
+                ),
+            });
+            areas.into_iter().for_each(|area| unreached[area] = true);
+        }
+        for mut column in sampled[1..].iter().map(|&class| factor.indicator(class)) {
+            // Those areas were named once above, and are not to be named again for each column.
+            column.values.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = 0.0);
+            columns.push(column);
+        }
+    }
+    Ok((columns, unreached))
+}
+
+fn choose_covariates<'a>(
+    plan: &Plan,
+    frame: &Frame,
+    observed: &Observed,
+    mut covariates: Vec<&'a Covariate>,
+    notes: &mut Notes,
 ) -> Result<(Vec<&'a Covariate>, Option<Search>)> {
-    let mut covariates = frame.covariates.iter().collect_vec();
     if matches!(plan.job.covariates, Covariates::Named(_)) {
         return Ok((covariates, None));
     }

@@ -59,6 +59,9 @@ impl Inputs<'_> {
         if shares != Shares::Hybrid {
             return Ok(vec![shares == Shares::Dynamic; census.regions.len()]);
         }
+        if self.job.census_year == Some(year) {
+            return Ok(vec![false; census.regions.len()]);
+        }
         let then = census.areas_of.iter().map(|areas| areas.iter().map(|&area| census.population(area)).sum());
         let now: Vec<f64> = (0..census.regions.len()).map(|at| totals.of_region(census, year, at)).try_collect()?;
         Ok(most_changed(&then.collect_vec(), &now))

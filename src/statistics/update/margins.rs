@@ -49,8 +49,9 @@ impl RegionMargins {
         if job.margins.is_some() {
             margins.read_table(geography, source, census, notes).await?;
         } else {
-            let known = [vec!["year", "group"], Poverty::columns(poverty)].concat();
-            let survey = Survey::read(&geography.workspace, source, &known, notes).await?;
+            let answers = Poverty::columns(poverty);
+            let known = [&["year", "group"], &answers[..]].concat();
+            let survey = Survey::read(&geography.workspace, source, &known, &answers, notes).await?;
             let years = match job.years.as_deref().unwrap_or(&totals.years()) {
                 &[only] if !survey.table.has("year") => vec![only; survey.table.len()],
                 _ => years(&survey.table)?,

@@ -1,3 +1,4 @@
+mod as_offices_keep_them;
 mod direct_table;
 mod faults;
 mod joint;

@@ -1,6 +1,6 @@
 //! The verdict follows the data.
 
-use super::{ESTIMATE, assert_says, noise, project, report};
+use super::{ESTIMATE, UPDATE, assert_says, noise, project, report};
 
 /// The page for direct estimates that `direct(area)` gives as estimate and variance.
 fn page_for(direct: impl Fn(usize) -> (f64, f64)) -> String {
@@ -39,4 +39,16 @@ fn a_variance_of_zero_calls_for_care() {
 #[test]
 fn imprecise_estimates_are_not_fit_to_publish() {
     assert_says(&page_for(|area| (area as f64 / 40.0 + scatter(area), 1.0)), &["Not fit to publish"]);
+}
+
+#[test]
+fn an_update_is_not_judged_by_the_category_that_makes_up_the_rest() {
+    for (size, grade) in [(40, "Not fit to publish"), (40_000, "Passes the checks")] {
+        let project = project(16, &[UPDATE]);
+        let rows = ["West", "East"].map(|it| format!("{it},2015,poor,0.05,{size}\n{it},2015,other,0.95,{size}\n"));
+        project.write("margins.csv", format!("region,year,category,share,effective_n\n{}", rows.concat()));
+        project.write("totals.csv", "region,year,population\nWest,2015,300000\nEast,2015,100000\n");
+        project.succeeds(&["update"]);
+        assert_says(&report(&project).0, &[grade, "Of 16 updated shares"]);
+    }
 }

@@ -101,3 +101,17 @@ fn tables_equal_those_of_ipfn() {
     println!("largest difference {:e}", ours.iter().zip(&theirs).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max));
     assert_all_close(&ours, &theirs);
 }
+
+#[test]
+fn a_hybrid_update_leaves_regions_that_have_not_changed_as_in_the_census() {
+    // In the census year, a total that differs a little is no change either.
+    for (year, north) in [(2020, 1100), (2010, 1111)] {
+        let project = project(&format!("{DYNAMIC}shares = 'hybrid'\ncensus_year = 2010"));
+        project.write("totals.csv", format!("region,year,population\nNORTH,{year},{north}\nSouth,{year},600\n"));
+        project.write("margins.csv", super::MARGINS.replace("2020", &year.to_string()));
+        project.write("auxiliary.csv", super::AUXILIARY.replace("2020", &year.to_string()));
+        let growth = f64::from(north) / 1100.0;
+        let rows: Vec<_> = update(&project).into_iter().filter(|row| row["year"] == year.to_string()).collect();
+        assert_all_close(&area_totals(&rows), &[500.0 * growth, 600.0 * growth, 400.0, 200.0]);
+    }
+}

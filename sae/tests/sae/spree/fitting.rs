@@ -106,4 +106,8 @@ fn faults_are_named() {
 fn the_most_changed_quarter_counts_shrinking_too_and_is_rounded_up() {
     let marked = most_changed(&[100.0, 1000.0, 100.0, 100.0, 100.0], &[110.0, 1200.0, 60.0, 130.0, 100.0]);
     assert_eq!(marked, [false, false, true, true, false]);
+    assert_eq!(
+        most_changed(&[0.3, 5.0, 5.0, 5.0, 5.0], &[0.1 + 0.2, 5.0, 5.0, 5.0, 6.0]),
+        [false, false, false, false, true]
+    );
 }

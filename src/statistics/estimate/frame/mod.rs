@@ -1,5 +1,6 @@
 //! The areas to estimate: the rows of the covariate table, with their covariates, regions and neighbours.
 
+mod factor;
 pub mod neighbours;
 
 use std::collections::HashMap;
@@ -8,6 +9,7 @@ use anyhow::{Result, bail};
 use datafusion::arrow::datatypes::DataType;
 use itertools::Itertools;
 
+pub use self::factor::Factor;
 use self::neighbours::Link;
 use super::plan::Plan;
 use crate::base::error::{bail_usage, nearest};
@@ -18,7 +20,7 @@ use crate::config::estimate::Covariates;
 use crate::config::source::{Column, TableSource};
 use crate::geography::{Area, Areas};
 use crate::statistics::columns::unique_index;
-use crate::tables::{self, IdIndex, Table};
+use crate::tables::{self, NameIndex, Table};
 
 /// Columns that `"auto"` never takes for covariates.
 const NO_CANDIDATES: [&str; 8] = ["area", "name", "region", "interpolated", "estimate", "variance", "effective_n", "n"];
@@ -26,9 +28,11 @@ const NO_CANDIDATES: [&str; 8] = ["area", "name", "region", "interpolated", "est
 pub struct Frame {
     pub table: Table,
     pub ids: Vec<String>,
-    pub index: IdIndex,
+    index: NameIndex,
     /// Those named by the job, or the candidates for selection.
     pub covariates: Vec<Covariate>,
+    /// The same, where the values are classes.
+    pub factors: Vec<Factor>,
     pub names: Option<Vec<Option<String>>>,
     pub regions: Option<Vec<Option<String>>>,
     pub links: Option<Vec<Link>>,
@@ -64,11 +68,13 @@ impl Frame {
         if let Some(name) = plan.job.covariate_errors.keys().find(|name| !names.contains(name)) {
             bail_usage!("`covariate_errors` has `{name}`, which is not among the covariates: {}", some_of(&names));
         }
-        let covariates = names.into_iter().map(|name| covariate(plan, &table, name)).try_collect()?;
+        let (covariates, factors) = (Vec::new(), Vec::new());
         let mapping = mapping_scheme(workspace, &source.path).await;
-        let mut frame = Self { table, ids, index, covariates, names: None, regions: None, links: None, mapping };
+        let mut frame =
+            Self { table, ids, index, covariates, factors, names: None, regions: None, links: None, mapping };
         frame.names = frame.labels("name", boundaries, |area| &area.name)?;
         frame.regions = frame.labels("region", boundaries, |area| &area.region)?;
+        names.into_iter().try_for_each(|name| frame.add(plan, name))?;
         frame.links = neighbours::read(workspace, plan, &frame, boundaries, notes).await?;
         Ok(frame)
     }
@@ -89,7 +95,7 @@ impl Frame {
     /// The position of each identifier from `file`. Those that are not here are named in a warning.
     pub fn place(&self, ids: &[Option<String>], file: &str, notes: &mut Notes) -> Result<Vec<Option<usize>>> {
         let distinct = ids.iter().flatten().unique().collect_vec();
-        let places: HashMap<_, _> = distinct.iter().copied().zip(self.index.find_all(&distinct)).collect();
+        let places: HashMap<_, _> = distinct.iter().copied().zip(self.index.find_merging(&distinct)).collect();
         let unknown = distinct.iter().filter(|id| places[**id].is_none()).collect_vec();
         let (here, names) = (self.table.name(), some_of(&unknown));
         if unknown.len() == distinct.len() {
@@ -97,6 +103,11 @@ impl Frame {
             bail!("no area of {file} ({names}) is in {here} ({own}); do both `area` columns hold the same codes?");
         } else if !unknown.is_empty() {
             notes.warn(format!("{file} has areas that {here} lacks, which are left out: {names}"));
+        }
+        let spellings = distinct.iter().filter_map(|id| Some((places[*id]?, format!("`{id}`")))).into_group_map();
+        if let Some((area, several)) = spellings.into_iter().filter(|(_, spellings)| spellings.len() > 1).min() {
+            let (names, id) = (some_of(several), &self.ids[area]);
+            notes.warn(format!("{file} spells areas in several ways; for example, {names} are all taken as {id}"));
         }
         Ok(ids.iter().map(|id| places[id.as_ref()?]).collect())
     }
@@ -107,6 +118,26 @@ impl Frame {
             cellstat_sae::Error::Area { area, problem } => anyhow::anyhow!("area {} {problem}", self.ids[kept[area]]),
             other => other.into(),
         }
+    }
+
+    /// Regions are classes even where they have numbers.
+    fn add(&mut self, plan: &Plan, name: String) -> Result<()> {
+        let table = &self.table;
+        let labels = match &self.regions {
+            Some(regions) if name.eq_ignore_ascii_case("region") => regions.clone(),
+            _ if table.has(&name) && factor::holds_classes(table, &name)? => table.texts(&name)?,
+            _ => {
+                self.covariates.push(covariate(plan, table, name)?);
+                return Ok(());
+            }
+        };
+        if plan.job.covariate_errors.contains_key(&name) {
+            bail_usage!(
+                "covariate `{name}` holds classes, so it can have no error variance; remove it from `covariate_errors`"
+            );
+        }
+        self.factors.push(Factor::new(name, &labels)?);
+        Ok(())
     }
 
     /// That column of the table, or else of the boundaries.

@@ -42,7 +42,7 @@ pub fn among(links: &[Link], kept: &[usize]) -> Result<Neighbours> {
 }
 
 fn from_boundaries(areas: &Areas, frame: &Frame) -> Vec<Link> {
-    let places = frame.index.find_all(&areas.list.iter().map(|area| &area.id).collect_vec());
+    let places = frame.find_all(&areas.list.iter().map(|area| &area.id).collect_vec());
     let pairs = (0..).zip(areas.neighbours()).flat_map(|(from, others)| others.into_iter().map(move |to| (from, to)));
     pairs.filter_map(|(from, to): (usize, usize)| Some((places[from]?, places[to]?, 1.0))).collect()
 }

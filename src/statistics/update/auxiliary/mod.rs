@@ -16,7 +16,7 @@ use crate::config::source::TableSource;
 use crate::config::update::{Residents, Update, YearRaster};
 use crate::geography::Areas;
 use crate::statistics::columns::{self, amounts, years};
-use crate::tables::IdIndex;
+use crate::tables::NameIndex;
 
 /// By year and census area.
 pub type Populations = BTreeMap<(i32, usize), Population>;
@@ -153,7 +153,7 @@ async fn from_raster(
 
 /// The position of each census area among the boundaries.
 pub fn shapes_of(census: &Census, boundaries: &Areas) -> Result<Vec<usize>> {
-    let index = IdIndex::new(&boundaries.list.iter().map(|area| &area.id).collect_vec());
+    let index = NameIndex::new(&boundaries.list.iter().map(|area| &area.id).collect_vec());
     let find = |id: &String| index.find(id).with_context(|| format!("the boundaries lack area {id} of the census"));
     census.areas.iter().map(find).collect()
 }
