@@ -93,7 +93,7 @@ def nightly(args: argparse.Namespace, targets: Targets) -> None:
         return timing
 
     timings = harness.in_turn({"one new day": one_day, "nothing new": partial(refresh, args, folder)}, args.runs)
-    targets.at_most("one new day over a full build", timings["one new day"].seconds / full.seconds, 0.1)
+    targets.at_most("one new day over a full build", timings["one new day"].seconds / full.seconds, 0.03)
     targets.at_most("files read with nothing new", last_run(folder)["files_read"], 0)
 
 

@@ -159,11 +159,20 @@ meaning = "Cosine distance between the positions of one week and the next"
 unit = "0 to 1"
 rests_on = "subscribers"
 */
--- One month of events, as facts about towers and areas, which fact_totals.sql adds up.
+-- The one pass over a month of events.
 --
--- The only shuffle of lake rows brings each subscriber's events together. The function measures them
--- and lists what that person adds: the towers used, the home, the indicators, trips between areas and
--- the workplace. udfs/src/profile/facts.rs says what each column means for each fact.
-SELECT cellstat_subscriber_facts(time, kind, direction, counterpart, duration, tower, $settings) AS facts
-FROM lake_rows
-GROUP BY subscriber
+-- Each subscriber belongs to one bucket of a few thousand events, and the only shuffle brings each bucket's events
+-- together. The first function measures each subscriber, and adds up what they say about towers and areas: the towers
+-- used, the home, the indicators, trips and the workplace. udfs/src/profile/facts.rs lists these facts. The second
+-- makes the rollup of traffic_rollup.sql from the same scan. The rows of the result add up to the month.
+SELECT facts, rollups
+FROM (
+    SELECT
+        cellstat_subscriber_facts(subscriber, time, kind, direction, counterpart, duration, tower, $settings) AS facts,
+        cellstat_traffic_rollup(
+            $rollup, file, time, verdict, kind_code, side, tower, other_tower, CAST(1 AS INT), duration
+        ) AS rollups
+    FROM lake_rows
+    GROUP BY bucket
+)
+WHERE facts IS NOT NULL OR rollups IS NOT NULL

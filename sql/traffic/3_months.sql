@@ -3,19 +3,19 @@ measures = ["calls", "sms", "vol"]
 
 [[column]]
 name = "{measure}_ratio_var"
-meaning = "Sample variance of each month's sent over received"
+meaning = "Sample variance of each complete month's sent over received"
 unit = "ratio²"
 rests_on = "both"
 
 [[column]]
 name = "og_{measure}_var"
-meaning = "Sample variance of the monthly rate: what was sent in a month, over the source's days with data"
+meaning = "Sample variance of the monthly rate: what was sent in a complete month, over the source's days with data"
 unit = "({amount} a day)²"
 rests_on = "senders"
 
 [[column]]
 name = "og_{measure}_growth"
-meaning = "Mean of each month's rate over the previous month's, less 1"
+meaning = "Mean of each complete month's rate over the previous one's, less 1"
 unit = "ratio"
 rests_on = "senders"
 */

@@ -31,7 +31,7 @@ needs = ["hub"]
 SELECT
     tower,
     entropy(receiver, events) FILTER (WHERE receiver <> tower) AS "{measure}_entropy",
-    isolation(receiver, events) FILTER (WHERE receiver <> tower) AS "{measure}_isolation",
+    count(*) FILTER (WHERE receiver <> tower) AS "{measure}_isolation",
     sum(events * km) / sum(events) FILTER (WHERE km IS NOT NULL) AS "{measure}_dist_mean",
     sum(events * receiver_in_hub) / sum(events) AS "{measure}_hub_ratio"
 FROM pairs

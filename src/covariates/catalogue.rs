@@ -21,7 +21,7 @@ macro_rules! sql_file {
 pub static TRAFFIC: LazyLock<Vec<BuiltIn>> =
     LazyLock::new(|| include!(concat!(env!("OUT_DIR"), "/traffic_files.rs")).into());
 pub static SUBSCRIBER_FACTS: LazyLock<BuiltIn> = LazyLock::new(|| sql_file!("subscriber_facts.sql"));
-pub static FACT_TOTALS: LazyLock<BuiltIn> = LazyLock::new(|| sql_file!("fact_totals.sql"));
+pub static TRAVELLER_FACTS: LazyLock<BuiltIn> = LazyLock::new(|| sql_file!("traveller_facts.sql"));
 pub static ACTIVITY_WEEK: LazyLock<BuiltIn> = LazyLock::new(|| sql_file!("activity_week.sql"));
 
 impl BuiltIn {
@@ -35,7 +35,7 @@ impl BuiltIn {
 }
 
 fn all() -> impl Iterator<Item = &'static BuiltIn> {
-    TRAFFIC.iter().chain([&*SUBSCRIBER_FACTS, &*FACT_TOTALS, &*ACTIVITY_WEEK])
+    TRAFFIC.iter().chain([&*SUBSCRIBER_FACTS, &*TRAVELLER_FACTS, &*ACTIVITY_WEEK])
 }
 
 pub fn described() -> impl Iterator<Item = (String, Description)> {

@@ -13,11 +13,18 @@ pub struct Covariate {
     pub kind: Kind,
     /// In the order of the towers or of the areas. Undefined is `None`, never NaN.
     pub values: Vec<Option<f64>>,
+    /// What areas are built from in place of `values`, if some of those are hidden: each hidden tower has its equal
+    /// part of a pool.
+    pub pooled: Option<Vec<Option<f64>>>,
 }
 
 impl Covariate {
     pub fn new(name: String, kind: Kind, values: Vec<Option<f64>>) -> Self {
-        Self { name, kind, values }
+        Self { name, kind, values, pooled: None }
+    }
+
+    pub fn for_areas(&self) -> &[Option<f64>] {
+        self.pooled.as_ref().unwrap_or(&self.values)
     }
 }
 
@@ -46,4 +53,22 @@ pub enum Kind {
 pub struct Covariates {
     pub by_tower: Vec<Covariate>,
     pub by_area: Vec<Covariate>,
+}
+
+/// A mean over months.
+#[derive(Clone, Copy, Default)]
+pub struct Mean {
+    pub sum: f64,
+    pub count: u32,
+}
+
+impl Mean {
+    pub fn add(&mut self, value: f64) {
+        self.sum += value;
+        self.count += 1;
+    }
+
+    pub fn value(&self) -> Option<f64> {
+        (self.count > 0).then(|| self.sum / f64::from(self.count))
+    }
 }

@@ -19,6 +19,9 @@ pub struct Header {
     /// Whether a tower's values come from its own rows of `pairs` alone, so that threads can share the towers.
     #[serde(default)]
     pub parallel: bool,
+    /// Whether a query over the lake runs on one month at a time, and its results are kept.
+    #[serde(default)]
+    pub monthly: bool,
     #[serde(rename = "column")]
     pub columns: Vec<Column>,
 }
@@ -131,6 +134,11 @@ impl Header {
         })?;
         header.check()?;
         Ok(Some(header))
+    }
+
+    /// The text after the header, on which alone the query's result depends.
+    pub fn query_of(sql: &str) -> &str {
+        sql.split_once(OPENING).and_then(|(_, rest)| rest.split_once("*/")).map_or(sql, |(_, query)| query)
     }
 
     fn check(&self) -> Result<()> {

@@ -11,6 +11,7 @@ mod header;
 mod mapping;
 mod month;
 mod places;
+mod pools;
 mod privacy;
 pub mod quality;
 mod record;

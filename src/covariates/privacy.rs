@@ -1,12 +1,12 @@
-//! Empties the traffic covariates that rest on too few subscribers.
+//! Hides the traffic covariates that rest on too few subscribers.
 
 use cellstat_udfs::profile::{Fact, Sides};
 
 use super::covariate::Covariate;
 use super::header::{Measure, RestsOn};
+use super::pools::{Pools, Standing};
 use super::subscribers::totals::Month;
 use crate::config::records::Kind;
-use crate::config::subscribers::Privacy;
 
 const SIDES: [u32; 4] = [Sides::CALLED, Sides::WAS_CALLED, Sides::TEXTED, Sides::WAS_TEXTED];
 
@@ -33,39 +33,45 @@ impl Rule {
     }
 }
 
-/// A tower's subscribers in its busiest month: the window has at least as many.
-#[derive(Clone, Copy, Default)]
-struct Users {
-    all: f64,
-    by_side: [f64; 4],
-}
-
 /// Who is behind the traffic that was counted from events.
 pub struct TowerUsers {
-    most: Vec<Users>,
-    privacy: Privacy,
+    /// Whether enough subscribers used each tower at all.
+    is_busy: Vec<bool>,
+    by_side: [Vec<Standing>; 4],
 }
 
 impl TowerUsers {
-    pub fn new(privacy: &Privacy, sites: usize, months: &[Month]) -> Self {
-        let mut most = vec![Users::default(); sites];
-        for tower in months.iter().flat_map(|month| month.totals(Fact::User).chunk_by(|a, b| a.place == b.place)) {
-            let users = &mut most[tower[0].place];
-            users.all = users.all.max(tower.iter().map(|total| total.people).sum());
-            for (side, most) in SIDES.into_iter().zip(&mut users.by_side) {
-                *most = most.max(tower.iter().filter(|it| it.detail as u32 & side != 0).map(|it| it.people).sum());
+    /// The window has at least as many subscribers as its busiest month. `used` are the sides that have any traffic
+    /// at each site, also in months that are not summarised.
+    pub fn new(pools: &Pools, months: &[Month], used: &[u32]) -> Self {
+        let most = |counts: &dyn Fn(u32) -> bool| {
+            let mut most = vec![0.0_f64; pools.sites];
+            for tower in months.iter().flat_map(|month| month.totals(Fact::User).chunk_by(|a, b| a.place == b.place)) {
+                let people = tower.iter().filter(|total| counts(total.detail as u32)).map(|total| total.people).sum();
+                most[tower[0].place] = most[tower[0].place].max(people);
             }
+            most
+        };
+        let of_side = |side: u32| {
+            let users = most(&|sides| sides & side != 0).into_iter().zip(used);
+            pools.around_large_sites(
+                &users.map(|(people, used)| (used & side != 0).then_some(people)).collect::<Vec<_>>(),
+            )
+        };
+        Self {
+            is_busy: most(&|_| true).into_iter().map(|people| pools.privacy.allows(people)).collect(),
+            by_side: SIDES.map(of_side),
         }
-        Self { most, privacy: privacy.clone() }
     }
 
-    pub fn suppress(&self, covariate: &mut Covariate, Rule(sides): Rule) {
-        for (value, users) in covariate.values.iter_mut().zip(&self.most).filter(|_| sides != 0) {
-            let needed = SIDES.into_iter().zip(users.by_side).filter(|(side, _)| sides & side != 0);
-            let counts = needed.map(|(_, people)| people).filter(|&people| people > 0.0);
-            if !counts.chain([users.all]).all(|people| self.privacy.allows(people)) {
-                *value = None;
+    pub fn suppress(&self, pools: &Pools, covariate: &mut Covariate, Rule(sides): Rule) {
+        let standing = |site: usize| {
+            let counted = SIDES.iter().zip(&self.by_side).filter(|(side, _)| sides & **side != 0);
+            match counted.map(|(_, standings)| standings[site]).max() {
+                Some(Standing::Published) if !self.is_busy[site] => Standing::Dropped,
+                worst => worst.unwrap_or(Standing::Published),
             }
-        }
+        };
+        pools.hide(covariate, &(0..pools.sites).map(standing).collect::<Vec<_>>());
     }
 }

@@ -7,6 +7,7 @@ use chrono::{SecondsFormat, Utc};
 use serde_json::{Map, Value, json};
 
 use super::header::Description;
+use super::month::Counted;
 use super::quality::{Finding, Quality};
 use super::rollups::{RolledSource, RowAccount, Window};
 use super::state::Manifest;
@@ -14,6 +15,7 @@ use crate::base::warnings;
 use crate::base::words::{counted, grouped};
 use crate::config::Config;
 use crate::geography::Geography;
+use crate::lake::Table;
 use crate::tables::output::{FORMAT_VERSION, Outputs};
 
 /// What a refresh did. Displaying it gives the line that `cellstat refresh` prints.
@@ -77,17 +79,28 @@ pub(super) struct Record {
     lap_start: Instant,
     timings: Map<String, Value>,
     described: Map<String, Value>,
+    months: Map<String, Value>,
 }
 
 impl Record {
     pub fn start() -> Self {
-        Self { start: Instant::now(), lap_start: Instant::now(), timings: Map::new(), described: Map::new() }
+        Self {
+            start: Instant::now(),
+            lap_start: Instant::now(),
+            timings: Map::new(),
+            described: Map::new(),
+            months: Map::new(),
+        }
     }
 
     /// Books the seconds since the last lap to this step.
     pub fn lap(&mut self, step: &str) {
         self.timings.insert(step.to_owned(), self.lap_start.elapsed().as_secs_f64().into());
         self.lap_start = Instant::now();
+    }
+
+    pub fn months(&mut self, table: Table, counted: Counted) {
+        self.months.insert(table.name().into(), json!(counted));
     }
 
     pub fn describe(&mut self, covariates: impl Iterator<Item = (String, Description)>) {
@@ -119,6 +132,7 @@ impl Record {
             "settings": settings(config),
             "warnings": warnings,
             "quality": quality,
+            "months": self.months,
             "covariates": self.described,
         });
         outputs.json("run.json", &run)?;

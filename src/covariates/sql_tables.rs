@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 use datafusion::catalog::TableProvider;
 
 use super::header::Measure;
-use super::rollups::{self, WindowRule};
+use super::rollups::{self, Months, WindowRule};
 use super::state::{Manifest, State};
 pub use super::subscribers::INDICATOR_VIEW;
 use super::subscribers::register_view;
@@ -79,5 +79,7 @@ pub async fn stored_traffic(config: &LakeConfig, rule: &WindowRule, towers: &Tow
         let rollups = rollups::load(&state, record, &months, towers).await?;
         sources.push(SourceRollups { key, kind: settings.kind, record, rollups });
     }
-    Ok(Traffic::new(table, sources, towers))
+    let rollups = sources.iter().flat_map(|source| &source.rollups);
+    let months = Months::found(sources.iter().map(|source| source.record), rollups, window);
+    Ok(Traffic::new(table, sources, &months, towers))
 }

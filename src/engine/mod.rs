@@ -35,6 +35,8 @@ use crate::storage::{Location, Scratch};
 const TICK: Duration = Duration::from_millis(100);
 const LOG_EVERY: Duration = Duration::from_secs(30);
 
+type Add<T> = fn(&mut T, RecordBatch) -> Result<(), DataFusionError>;
+
 /// Where queries run, and with how much memory.
 #[derive(Clone, Debug, Default)]
 pub struct Options {
@@ -111,6 +113,13 @@ impl Engine {
         self.memory_limit.map(|limit| limit.0)
     }
 
+    /// The memory that one task's operators can count on. That of a cluster's executors is not known here.
+    pub fn task_memory(&self) -> usize {
+        const ASSUMED: usize = 1 << 30;
+        let here = pool_bytes(self.memory_limit) / threads();
+        if self.cluster.is_some() { ASSUMED } else { here }
+    }
+
     /// How many tasks can run at once.
     pub fn slots(&self) -> usize {
         self.cluster.as_ref().map_or_else(threads, |cluster| cluster.slots())
@@ -129,10 +138,19 @@ impl Engine {
 
     /// Runs a query from [`Self::lake`], showing progress towards `rows` scanned rows; Ctrl-C cancels it.
     pub async fn collect(&self, query: DataFrame, label: &str, rows: u64) -> Result<Vec<RecordBatch>> {
+        self.fold(query, label, rows, |batches: &mut Vec<_>, batch| {
+            batches.push(batch);
+            Ok(())
+        })
+        .await
+    }
+
+    /// As [`Self::collect`], for a result that is added up as it comes.
+    pub async fn fold<T: Default>(&self, query: DataFrame, label: &str, rows: u64, add: Add<T>) -> Result<T> {
         let interrupts = Interrupts::catch();
         let bar = crate::base::progress::bar(label, rows, "rows");
         let (scanned_before, mut logged) = (self.watch.rows(), Instant::now());
-        let mut work = Box::pin(self.with_retries(query));
+        let mut work = Box::pin(Self::with_retries(query, add));
         loop {
             if let Ok(result) = tokio::time::timeout(TICK, &mut work).await {
                 return result.map_err(|error| self.explain(&error));
@@ -168,16 +186,23 @@ impl Engine {
     }
 
     /// The scheduler redoes lost tasks, but not a result that is lost on its way here.
-    async fn with_retries(&self, query: DataFrame) -> Result<Vec<RecordBatch>, DataFusionError> {
+    async fn with_retries<T: Default>(query: DataFrame, add: Add<T>) -> Result<T, DataFusionError> {
+        let run = |query: DataFrame| async move {
+            let (mut batches, mut sum) = (query.execute_stream().await?, T::default());
+            while let Some(batch) = batches.try_next().await? {
+                add(&mut sum, batch)?;
+            }
+            Ok(sum)
+        };
         for _ in 0..2 {
-            match query.clone().collect().await {
+            match run(query.clone()).await {
                 Err(error) if cellstat_cluster::is_worth_retrying(&error) => {
                     warning!("{}; running the query again", error.find_root().message());
                 }
                 result => return result,
             }
         }
-        query.collect().await
+        run(query).await
     }
 
     /// A query's failure without DataFusion's wrappers, and with the remedy if memory ran out.

@@ -15,7 +15,7 @@ use super::shape::{Shape, only_when, text};
 use super::{DayRange, Source, Table};
 use crate::engine::{Engine, ScanFile};
 
-const FILE: &str = "__file";
+pub(super) const FILE: &str = "__file";
 
 /// Every row of some files. `__file` is the file's position among them, and `__verdict` says if the row is used.
 pub struct Rows {
@@ -72,7 +72,7 @@ impl Source {
 }
 
 /// Numbers whose type differs between the frames become Float64.
-fn union(frames: Vec<DataFrame>) -> Result<DataFrame> {
+pub(super) fn union(frames: Vec<DataFrame>) -> Result<DataFrame> {
     let first = frames.first().context("no files to read")?.schema().clone();
     let columns = first.fields().iter().enumerate().map(|(at, field)| {
         let agreed = frames.iter().all(|frame| frame.schema().field(at).data_type() == field.data_type());

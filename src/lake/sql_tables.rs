@@ -74,7 +74,7 @@ pub async fn register(
 }
 
 /// Narrow integers would overflow silently in a user's arithmetic.
-fn widened(frame: DataFrame) -> Result<DataFrame> {
+pub fn widened(frame: DataFrame) -> Result<DataFrame> {
     let columns = frame.schema().fields().iter().map(|field| match field.data_type().is_integer() {
         true => cast(ident(field.name()), DataType::Int64).alias(field.name()),
         false => ident(field.name()),

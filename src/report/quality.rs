@@ -21,6 +21,8 @@ struct Run {
     finished: Option<String>,
     warnings: Vec<String>,
     quality: Quality,
+    /// By table: the months that count, and those left out.
+    months: serde_json::Map<String, serde_json::Value>,
 }
 
 #[derive(Default, Deserialize)]
@@ -66,7 +68,7 @@ pub async fn read(workspace: &Workspace) -> Result<Vec<Section>> {
     let days = sources.iter().flat_map(|source| &source.days).map(|day| &day.day);
     let text = json!({
         "refreshed": run.finished.as_ref().and_then(|time| time.get(..10)), "warnings": warnings, "sources": sources,
-        "first_day": days.clone().min(), "last_day": days.max(),
+        "first_day": days.clone().min(), "last_day": days.max(), "months": run.months,
     });
     let volumes = sources.iter().filter(|source| !source.days.is_empty()).map(|source| {
         let days: Vec<_> = source.days.iter().map(|day| (&day.day, day.events.unwrap_or_default())).collect();

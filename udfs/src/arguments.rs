@@ -19,15 +19,17 @@ pub(crate) enum Parameter {
     Time,
     /// Arrives as Utf8View.
     Text,
-    /// Arrives as BinaryView.
-    Bytes,
+    /// Arrives as it is: an integer of any width, or Utf8View.
+    Tower,
 }
 
 impl Parameter {
     fn coerce(self, given: &DataType) -> Option<DataType> {
         use DataType::*;
         match (self, given) {
-            (Self::Bytes, BinaryView) | (Self::Key, UInt64) => Some(given.clone()),
+            (Self::Key, UInt64) => Some(given.clone()),
+            (Self::Tower, _) if given.is_integer() => Some(given.clone()),
+            (Self::Tower, _) => Self::Key.coerce(given),
             (_, Dictionary(_, values)) => self.coerce(values),
             (Self::Key, _) if given.is_integer() => Some(Int64),
             (Self::Key, _) if given.is_numeric() || given.is_temporal() || *given == Boolean => Some(Utf8View),
@@ -41,11 +43,10 @@ impl Parameter {
 
     fn wanted(self) -> &'static str {
         match self {
-            Self::Key => "an integer or text",
+            Self::Key | Self::Tower => "an integer or text",
             Self::Number => "a number",
             Self::Time => "a timestamp",
             Self::Text => "text",
-            Self::Bytes => "binary",
         }
     }
 }

@@ -23,6 +23,7 @@ pub mod profile;
 #[doc(hidden)]
 pub mod rollup;
 mod scalar;
+mod tower_numbers;
 
 use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 use datafusion::prelude::SessionContext;
@@ -76,7 +77,7 @@ pub fn register_with(session: &SessionContext, calendar: &Calendar) {
 /// assert!(cellstat_udfs::scalar_functions().iter().any(|function| function.name() == "haversine_km"));
 /// ```
 pub fn scalar_functions() -> Vec<ScalarUDF> {
-    [scalar::functions(), cleaning::functions()].concat()
+    [scalar::functions(), cleaning::functions(), profile::scalar_functions()].concat()
 }
 
 /// Every aggregate function, for a registry that is not a session.

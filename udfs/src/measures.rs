@@ -35,7 +35,16 @@ pub(crate) fn entropy(weights: impl Iterator<Item = f64>, total: f64, log: impl 
     // Integer sums are exact, and no entropy reaches the 64 at which these would overflow.
     const SCALE: f64 = (1u64 << 57) as f64;
     let term = |weight: f64| (-(weight / total) * log(weight / total) * SCALE) as i64;
-    weights.map(term).sum::<i64>() as f64 / SCALE
+    // Most weights are small counts, which need only one logarithm each.
+    let (mut small, mut sum) = ([0i64; 16], 0);
+    for weight in weights {
+        match small.get_mut(weight as u32 as usize).filter(|_| f64::from(weight as u32) == weight) {
+            Some(times) => *times += 1,
+            None => sum += term(weight),
+        }
+    }
+    let repeated = (0u32..).zip(small).filter(|(_, times)| *times > 0);
+    (sum + repeated.map(|(weight, times)| times * term(weight.into())).sum::<i64>()) as f64 / SCALE
 }
 
 /// Whole numbers by value, so that 9 is before 10, and then other text.

@@ -42,7 +42,7 @@ pub struct Size {
     #[arg(long, value_name = "N", default_value_t = 1000)]
     #[arg(value_parser = value_parser!(u32).range(100..=i64::from(MAX_DAILY_EVENTS)))]
     events: u32,
-    /// Subscribers whose single events are in the lake, for its last 28 days
+    /// Subscribers whose single events are in the lake, for its last 31 days
     #[arg(long, value_name = "N", default_value_t = 2000, value_parser = value_parser!(u32).range(10..=10_000_000))]
     subscribers: u32,
     /// Calls and text conversations of an average subscriber in that time

@@ -33,7 +33,7 @@ pub(super) async fn roll_up(engine: &Engine, config: &PeopleConfig, month: Month
     let holidays = config.activity_week.holidays.iter();
     let holidays: Vec<_> =
         holidays.map(|day| lit(ScalarValue::Date32(day.0.map(Date32Type::from_naive_date)))).collect();
-    let mut rows = month.rows.filter(ident("place").is_not_null())?;
+    let mut rows = lake::one_row_per_party(month.sources)?.filter(ident("place").is_not_null())?;
     if !holidays.is_empty() {
         rows = rows.filter(cast(ident("time"), DataType::Date32).in_list(holidays, true))?;
     }

@@ -103,7 +103,7 @@ pub(super) fn covariate(config: &PeopleConfig, week: &Week, declared: &ActivityC
     };
     let values = week.series.iter().map(|all| value(all).filter(|value| value.is_finite())).collect();
     let kind = if declared.shape == Shape::Mean { Kind::Total } else { Kind::Level };
-    Covariate { name: name.clone(), kind, values }
+    Covariate::new(name.clone(), kind, values)
 }
 
 /// Over the series that have a count in both periods.

@@ -1,6 +1,7 @@
 //! The user's own covariates: `[[covariate]]` files.
 
 mod columns;
+mod monthly;
 mod places;
 
 use std::sync::Arc;
@@ -12,15 +13,18 @@ use datafusion::error::DataFusionError;
 use datafusion::prelude::{DataFrame, SQLOptions, SessionContext};
 
 use self::columns::PEOPLE;
+pub use self::monthly::Lake;
 use self::places::Key;
 use super::covariate::{Covariate, Covariates, Kind, to_batch, values_of};
 use super::header::{Description, Header, Measure, RestsOn, for_measure};
 use super::month::collect;
+use super::pools::{Pools, Standing};
 use super::privacy::{Rule, TowerUsers};
 use super::sql_tables::{INDICATOR_VIEW, SqlTables};
 use super::traffic::{self, Keys, Traffic};
 use crate::base::error::{UsageError, bail_usage};
 use crate::base::text::decode_text;
+use crate::base::warnings::warning;
 use crate::config::subscribers::SqlCovariate;
 use crate::geography::Geography;
 use crate::tables::output::columns::texts;
@@ -36,6 +40,7 @@ pub struct Runner<'a> {
     pub traffic: &'a Arc<Traffic>,
     /// `None` unless the traffic was counted from events.
     pub users: Option<&'a TowerUsers>,
+    pub pools: &'a Pools,
 }
 
 struct File<'a> {
@@ -62,10 +67,16 @@ impl File<'_> {
 
 impl Runner<'_> {
     /// Runs the files in order; each sees the covariates before it. Returns what their headers describe.
-    pub async fn run(&self, sources: &[SqlCovariate], all: &mut Covariates) -> Result<Vec<(String, Description)>> {
+    pub async fn run(
+        &self,
+        sources: &[SqlCovariate],
+        lake: &mut Lake<'_>,
+        all: &mut Covariates,
+    ) -> Result<Vec<(String, Description)>> {
         let mut described = Vec::new();
+        lake.forget_all_but(sources);
         for source in sources {
-            let header = self.add(source, all).await.map_err(|error| match error.is::<UsageError>() {
+            let header = self.add(source, lake, all).await.map_err(|error| match error.is::<UsageError>() {
                 true => UsageError(format!("{}: {error}", source.path)).into(),
                 false => error.context(source.path.clone()),
             })?;
@@ -74,8 +85,13 @@ impl Runner<'_> {
         Ok(described)
     }
 
-    async fn add(&self, source: &SqlCovariate, all: &mut Covariates) -> Result<Option<Header>> {
+    async fn add(&self, source: &SqlCovariate, lake: &mut Lake<'_>, all: &mut Covariates) -> Result<Option<Header>> {
         let file = self.read(source).await?;
+        if let Some(header) = file.header.as_ref().filter(|header| header.monthly) {
+            let (key, made) = self.by_month(&file, header, lake, all).await?;
+            if key == Key::Tower { &mut all.by_tower } else { &mut all.by_area }.extend(made);
+            return Ok(file.header);
+        }
         let runs = file.header.as_ref().map_or(vec![None], |header| self.traffic.possible_runs(header, &file.named));
         if file.header.as_ref().is_some_and(|header| runs.len() < header.runs().len()) {
             tracing::info!("{}: the columns for which the sources lack a measure or a need are left out", source.path);
@@ -84,7 +100,8 @@ impl Runner<'_> {
             let queries = self.plan(&file, measure, all).await?;
             let key = columns::check(&file, queries[0].schema().as_arrow(), measure, &self.tables.people.privacy, all)?;
             let table = self.collect(&file, queries, key).await?;
-            let made = self.covariates(&file, measure, key, &table)?;
+            let rows = key.rows_by_place(self.geography, &table, &source.path)?;
+            let made = self.covariates(&file, measure, key, &table, &rows)?;
             if key == Key::Tower { &mut all.by_tower } else { &mut all.by_area }.extend(made);
         }
         Ok(file.header)
@@ -120,10 +137,14 @@ impl Runner<'_> {
                 let named: Vec<_> = file.named.iter().map(String::as_str).collect();
                 self.tables.register(&named, &file.sql, measure).await?;
             }
-            let read_only = SQLOptions::new().with_allow_ddl(false).with_allow_dml(false).with_allow_statements(false);
-            queries.push(session.sql_with_options(&file.sql, read_only).await.map_err(|error| self.wrong(&error))?);
+            queries.push(self.plan_in(&session, file).await?);
         }
         Ok(queries)
+    }
+
+    async fn plan_in(&self, session: &SessionContext, file: &File<'_>) -> Result<DataFrame> {
+        let read_only = SQLOptions::new().with_allow_ddl(false).with_allow_dml(false).with_allow_statements(false);
+        Ok(session.sql_with_options(&file.sql, read_only).await.map_err(|error| self.wrong(&error))?)
     }
 
     fn register_small_tables(&self, session: &SessionContext, so_far: &Covariates) -> Result<()> {
@@ -162,8 +183,8 @@ impl Runner<'_> {
         measure: Option<Measure>,
         key: Key,
         table: &RecordBatch,
+        rows: &[Option<usize>],
     ) -> Result<Vec<Covariate>> {
-        let rows = key.rows_by_place(self.geography, table, &file.source.path)?;
         let people = table.column_by_name(PEOPLE).map(values_of).transpose()?;
         let mut made = Vec::new();
         for (field, column) in table.schema_ref().fields().iter().zip(table.columns()) {
@@ -178,20 +199,41 @@ impl Runner<'_> {
             let mut covariate =
                 Covariate::new(name, if is_total { Kind::Total } else { Kind::Level }, values.collect());
             match (declared.map_or(RestsOn::Subscribers, |it| it.rests_on), &people, self.users) {
-                (RestsOn::Subscribers, Some(people), _) => {
-                    let count = |row: &Option<usize>| row.and_then(|row| people[row]).unwrap_or(0.0);
-                    let too_few = covariate
-                        .values
-                        .iter_mut()
-                        .zip(&rows)
-                        .filter(|(_, row)| !self.tables.people.privacy.allows(count(row)));
-                    too_few.for_each(|(value, _)| *value = None);
+                (RestsOn::Subscribers, Some(people), _) if !self.pools.privacy.is_off() => {
+                    let users: Vec<_> = rows.iter().map(|row| row.map(|row| people[row].unwrap_or(0.0))).collect();
+                    self.hide_small(file, key, &mut covariate, &users);
                 }
-                (RestsOn::Subscribers, None, _) | (_, _, None) => {}
-                (rests_on, _, Some(users)) => users.suppress(&mut covariate, Rule::new(rests_on, measure)),
+                (RestsOn::Subscribers, ..) | (_, _, None) => {}
+                (rests_on, _, Some(users)) => users.suppress(self.pools, &mut covariate, Rule::new(rests_on, measure)),
             }
             made.push(covariate);
         }
         Ok(made)
+    }
+
+    /// `users` is `None` where the query gave no row.
+    fn hide_small(&self, file: &File<'_>, key: Key, covariate: &mut Covariate, users: &[Option<f64>]) {
+        let allows = |users: &Option<f64>| users.is_some_and(|users| self.pools.privacy.allows(users));
+        if key == Key::Tower && file.header.is_some() {
+            let standings = self.pools.around_large_sites(users).into_iter().zip(users);
+            let standings =
+                standings.map(|(standing, users)| if users.is_some() { standing } else { Standing::Dropped });
+            return self.pools.hide(covariate, &standings.collect::<Vec<_>>());
+        }
+        let emptied = covariate
+            .values
+            .iter_mut()
+            .zip(users)
+            .filter(|(_, users)| !allows(users))
+            .filter_map(|it| it.0.take())
+            .count();
+        if emptied > 0 && key == Key::Tower && covariate.kind == Kind::Total && self.geography.areas.is_some() {
+            warning!(
+                "{}: the areas' `{}` is too low, since it lacks the towers with too few subscribers ({emptied}). Give the \
+                 file a header, and they are pooled",
+                file.source.path,
+                covariate.name
+            );
+        }
     }
 }

@@ -7,7 +7,7 @@ use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::DataType;
 
 use crate::base::warnings::warning;
-use crate::covariates::places::{area_index, area_list};
+use crate::covariates::places::area_list;
 use crate::geography::Geography;
 use crate::tables;
 
@@ -25,6 +25,15 @@ impl std::fmt::Display for Key {
 }
 
 impl Key {
+    pub const ALL: [Self; 2] = [Self::Tower, Self::Area];
+
+    pub fn ids(self, geography: &Geography) -> Vec<&str> {
+        match self {
+            Self::Tower => geography.towers.sites.iter().map(|site| site.id.as_str()).collect(),
+            Self::Area => area_list(geography).iter().map(|area| area.id.as_str()).collect(),
+        }
+    }
+
     pub fn name(self) -> &'static str {
         if self == Self::Tower { "tower" } else { "area" }
     }
@@ -33,11 +42,8 @@ impl Key {
     pub fn rows_by_place(self, geography: &Geography, table: &RecordBatch, file: &str) -> Result<Vec<Option<usize>>> {
         let key = self.name();
         let keys = cast(table.column_by_name(key).context("no key column")?, &DataType::Utf8)?;
-        let sites: Vec<_> = geography.towers.sites.iter().map(|site| site.id.as_str()).collect();
-        let (ids, index) = match self {
-            Self::Tower => (sites.clone(), tables::IdIndex::new(&sites)),
-            Self::Area => (area_list(geography).iter().map(|area| area.id.as_str()).collect(), area_index(geography)),
-        };
+        let ids = self.ids(geography);
+        let index = tables::IdIndex::new(&ids);
         let as_cell = |id| geography.towers.find(id, NaiveDate::MAX).filter(|_| self == Self::Tower);
         let (mut rows, mut unknown) = (vec![None; ids.len()], 0);
         for (row, id) in keys.as_string::<i32>().iter().enumerate() {

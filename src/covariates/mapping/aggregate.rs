@@ -44,12 +44,13 @@ impl Zones {
         by_tower: &[Covariate],
         statistic: Statistic,
     ) -> Result<(Vec<Covariate>, Vec<bool>)> {
-        let of_zones = |Covariate { name, kind, values }: &Covariate| {
+        let of_zones = |covariate: &Covariate| {
+            let (kind, values) = (covariate.kind, covariate.for_areas());
             let values = match kind {
                 Kind::Total => self.totals(values),
                 Kind::Level => self.amounts.iter().map(|amounts| level(amounts, values, statistic)).collect(),
             };
-            Covariate { name: name.clone(), kind: *kind, values }
+            Covariate::new(covariate.name.clone(), kind, values)
         };
         let mut covariates = by_tower.iter().map(of_zones).collect_vec();
         let filled = self.fill(sites, by_tower, &mut covariates)?;
@@ -70,7 +71,7 @@ impl Zones {
         let (sources, positions): (Vec<_>, Vec<_>) =
             sites.iter().enumerate().filter_map(|(index, site)| Some((index, Coord::from(site.position?)))).unzip();
         let is_fillable =
-            |it: &Covariate| it.kind == Kind::Level && sources.iter().any(|&site| it.values[site].is_some());
+            |it: &Covariate| it.kind == Kind::Level && sources.iter().any(|&site| it.for_areas()[site].is_some());
         let columns = by_tower.iter().positions(is_fillable).collect_vec();
         let has_gap = |zone: &usize| columns.iter().any(|&column| by_zone[column].values[*zone].is_none());
         let gaps = (0..self.amounts.len()).filter(has_gap).collect_vec();
@@ -82,7 +83,7 @@ impl Zones {
                 sources.len()
             );
         }
-        let at_sources = |&column: &usize| sources.iter().map(|&site| by_tower[column].values[site]).collect();
+        let at_sources = |&column: &usize| sources.iter().map(|&site| by_tower[column].for_areas()[site]).collect();
         let targets = gaps.iter().map(|&zone| self.centroids[zone]).collect_vec();
         let means = inverse_distance(&positions, &columns.iter().map(at_sources).collect_vec(), &targets);
         let mut interpolated = self.amounts.iter().map(|amounts| amounts.is_empty() && !sites.is_empty()).collect_vec();

@@ -121,11 +121,7 @@ impl Ingredients<'_> {
         // An area's own mean or spread says too little to work out its region's.
         for total in self.by_area.iter().filter(|covariate| covariate.kind == Kind::Total) {
             let sum = |group: &Vec<usize>| group.iter().filter_map(|&area| total.values[area]).reduce(|a, b| a + b);
-            covariates.push(Covariate {
-                name: total.name.clone(),
-                kind: Kind::Total,
-                values: groups.iter().map(sum).collect(),
-            });
+            covariates.push(Covariate::new(total.name.clone(), Kind::Total, groups.iter().map(sum).collect()));
         }
         covariates.extend(self.rasters.iter().flat_map(|raster| of_raster(raster, &groups)));
         let names = texts(groups.iter().map(|group| areas[group[0]].region.as_ref()));
@@ -136,11 +132,8 @@ impl Ingredients<'_> {
 /// `NAME_sum` and `NAME_mean` for each group of areas.
 fn of_raster(raster: &RasterSummary, groups: &[Vec<usize>]) -> [Covariate; 2] {
     let (sums, means) = groups.iter().map(|areas| raster.of_areas(areas)).map(|it| (it.total(), it.mean())).unzip();
-    [("sum", Kind::Total, sums), ("mean", Kind::Level, means)].map(|(suffix, kind, values)| Covariate {
-        name: format!("{}_{suffix}", raster.name),
-        kind,
-        values,
-    })
+    [("sum", Kind::Total, sums), ("mean", Kind::Level, means)]
+        .map(|(suffix, kind, values)| Covariate::new(format!("{}_{suffix}", raster.name), kind, values))
 }
 
 fn flags(interpolated: Vec<bool>) -> (&'static str, ArrayRef) {

@@ -31,11 +31,11 @@ impl Mapper<'_> {
                 let values = by_site(&sites, table.numbers(&name)?, kind, towers.sites.len());
                 let is_taken = RESERVED.contains(&name.as_str()) || covariates.iter().any(|other| other.name == name);
                 renamed.extend(is_taken.then(|| name.clone()));
-                covariates.push(Covariate {
-                    name: if is_taken { format!("{name}_table") } else { name.clone() },
+                covariates.push(Covariate::new(
+                    if is_taken { format!("{name}_table") } else { name.clone() },
                     kind,
                     values,
-                });
+                ));
                 names.push(name);
             }
             warn_of(&renamed, format_args!("{}: columns whose names are taken get the ending `_table`", table.name()));

@@ -2,6 +2,7 @@
 
 mod coverage;
 mod files;
+mod months;
 mod records;
 mod rounding;
 mod stops;
@@ -146,6 +147,18 @@ impl Quality {
         self
     }
 
+    /// Adds a warning that was found after the rollups were judged.
+    pub fn warn(&mut self, code: &'static str, message: String) {
+        if self.findings.iter().all(|finding| finding.message != message) {
+            Findings { list: &mut self.findings, source: None }.warn(code, message);
+        }
+    }
+
+    /// Logs the findings from this position on. Not through `warning!`, which would put each into run.json twice.
+    pub fn log_from(&self, first: usize) {
+        self.findings[first..].iter().for_each(|finding| tracing::event!(tracing::Level::WARN, "{}", finding.message));
+    }
+
     /// Adds what was logged about the configuration and the small tables.
     pub fn add_warnings(&mut self, warnings: Vec<String>) {
         let mut findings = Findings { list: &mut self.findings, source: None };
@@ -158,8 +171,7 @@ impl Quality {
         if errors.peek().is_some() {
             bail!("{}", errors.map(|finding| &finding.message).join("\n"));
         }
-        // Not through `warning!`, which would put each into run.json a second time.
-        self.findings.iter().for_each(|finding| tracing::event!(tracing::Level::WARN, "{}", finding.message));
+        self.log_from(0);
         Ok(())
     }
 }

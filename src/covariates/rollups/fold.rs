@@ -7,18 +7,17 @@ use anyhow::{Context, Result, bail};
 use cellstat_udfs::rollup::{self, Rollup, Settings, Verdict};
 use chrono::{Datelike, NaiveDate};
 use datafusion::arrow::array::AsArray;
-use datafusion::scalar::ScalarValue;
 use itertools::Itertools;
 
 use super::{Pass, RolledSource, Window, inventory, sited};
 use crate::base::words::{counted, grouped};
-use crate::covariates::state::{Folded, Month, Portion, SourceRecord, State};
+use crate::covariates::state::{Folded, Manifest, Month, Portion, SourceRecord, State};
 use crate::lake::{self, DayRange, Source, Table, month_of};
 
 /// What a rollup may take when no `--memory-limit` is given.
 const DEFAULT_MEMORY: usize = 2 << 30;
 /// A sparse pair while it is counted, packed and merged.
-const BYTES_PER_SPARSE_PAIR: usize = 64;
+const BYTES_PER_SPARSE_PAIR: usize = 16;
 /// A pair in a stored rollup of sparse pairs.
 const BYTES_PER_PACKED_PAIR: u64 = 3;
 
@@ -30,25 +29,32 @@ pub(super) async fn bring_up_to_date(
     rolled: &mut RolledSource,
     window: Window,
 ) -> Result<()> {
-    let key = rolled.source.key.clone();
-    let record = state.manifest.sources.entry(key.clone()).or_default();
+    plan(&mut state.manifest, rolled, window);
+    for month in rolled.months.keys().copied().collect_vec() {
+        let settings = settings(pass, &rolled.source, window.in_month(month));
+        let missing = missing_files(&mut state.manifest, rolled, &settings)?;
+        for names in chunks(pass, &state.manifest.sources[&rolled.source.key], &rolled.source, missing) {
+            let start = Instant::now();
+            rolled.open(&names).await?;
+            let (rollup, columns) =
+                scan(pass, &state.manifest.sources[&rolled.source.key], rolled, &names, &settings).await?;
+            store(pass, state, rolled, &settings, &names, rollup, columns).await?;
+            state.checkpoint().await?;
+            log_rate(&rolled.source, month, &names, start);
+        }
+    }
+    Ok(())
+}
+
+/// Finds the window's months, and what of each file belongs in them.
+pub fn plan(manifest: &mut Manifest, rolled: &mut RolledSource, window: Window) {
+    let record = manifest.sources.entry(rolled.source.key.clone()).or_default();
     rolled.copies = inventory::copies(record);
     rolled.months = wanted(record, rolled, window);
     // Months outside the window stay as long as their files do, so that widening it reads nothing.
     let alive: BTreeSet<_> =
         record.files.values().flat_map(|file| file.rows.days.keys().copied().map(month_of)).collect();
     record.months.retain(|month, _| alive.contains(month));
-
-    for (month, portions) in rolled.months.clone() {
-        let settings = settings(pass, &rolled.source, window.in_month(month));
-        let record = state.manifest.sources.entry(key.clone()).or_default();
-        let missing = missing_files(record, rolled, month, &portions, &fingerprint(&rolled.source, &settings))?;
-        for names in chunks(pass, record, &rolled.source, missing) {
-            fold(pass, state, rolled, &settings, &names).await?;
-            state.checkpoint().await?;
-        }
-    }
-    Ok(())
 }
 
 fn wanted(record: &SourceRecord, rolled: &RolledSource, window: Window) -> BTreeMap<NaiveDate, Portions> {
@@ -69,7 +75,7 @@ fn wanted(record: &SourceRecord, rolled: &RolledSource, window: Window) -> BTree
     months
 }
 
-fn settings(pass: &Pass<'_>, source: &Source, days: DayRange) -> Settings {
+pub fn settings(pass: &Pass<'_>, source: &Source, days: DayRange) -> Settings {
     let calendar = pass.calendar;
     let edges = [calendar.work(), calendar.early_peak(), calendar.late_peak()];
     let edges = edges.iter().flat_map(|span| [span.start_minute(), span.end_minute()]);
@@ -90,14 +96,15 @@ fn fingerprint(source: &Source, settings: &Settings) -> String {
     format!("days {cut_days:?}, minutes {cut_minutes:?}, distinct rows {}", source.drops_repeated_rows())
 }
 
+fn apart_from_moves(fingerprint: &str) -> Option<&str> {
+    Some(fingerprint.split_once(", minutes")?.1)
+}
+
 /// The files to fold into the month, which is emptied first if it holds something that it should not.
-fn missing_files(
-    record: &mut SourceRecord,
-    rolled: &mut RolledSource,
-    month: NaiveDate,
-    portions: &Portions,
-    settings: &str,
-) -> Result<Vec<String>> {
+pub fn missing_files(manifest: &mut Manifest, rolled: &mut RolledSource, settings: &Settings) -> Result<Vec<String>> {
+    let (month, record) =
+        (month_of(settings.first_day), manifest.sources.entry(rolled.source.key.clone()).or_default());
+    let (portions, settings) = (&rolled.months[&month], fingerprint(&rolled.source, settings));
     if let Some(stored) = record.months.get(&month) {
         let new: Vec<_> = portions.keys().filter(|name| !stored.files.contains_key(*name)).cloned().collect();
         let is_stale = |(name, folded): &(&String, &Folded)| portions.get(*name) != Some(&folded.portion);
@@ -111,20 +118,27 @@ fn missing_files(
         let removed = record.removed_from(stored);
         if removed > 0 {
             let is_cut = |(name, _): (&String, &Folded)| record.files.get(name).is_some_and(|file| file.removed);
-            if stored.settings != settings || stored.files.iter().filter(is_stale).any(is_cut) {
+            if apart_from_moves(&stored.settings) != apart_from_moves(&settings)
+                || stored.files.iter().filter(is_stale).any(is_cut)
+            {
                 bail!(
-                    "{} of {} must be read again, since the window, the calendar, a cell's move or `drop_repeats` \
+                    "{} of {} must be read again, since the window, the calendar or `drop_repeats` \
                      changed it, but {removed} of its files are gone. Undo the change, use a window of whole \
                      months, or set `keep_removed = false` to give up those files",
                     month.format("%Y-%m"),
                     rolled.source.key
                 );
             }
-            rolled.frozen.insert(month);
+            if stored.settings != settings {
+                rolled.moved_late.insert(month);
+            }
+            if stored.files.iter().any(|file| is_stale(&file)) || !(can_add || new.is_empty()) {
+                rolled.frozen.insert(month);
+            }
             return Ok(if can_add { new } else { Vec::new() });
         }
     }
-    record.months.insert(month, Month { settings: settings.to_owned(), ..Default::default() });
+    record.months.insert(month, Month { settings, ..Default::default() });
     Ok(portions.keys().cloned().collect())
 }
 
@@ -154,25 +168,18 @@ fn chunks(pass: &Pass<'_>, record: &SourceRecord, source: &Source, names: Vec<St
     chunks
 }
 
-async fn fold(
+/// Adds the rollup of these files to its month.
+pub async fn store(
     pass: &Pass<'_>,
     state: &mut State,
-    rolled: &mut RolledSource,
+    rolled: &RolledSource,
     settings: &Settings,
     names: &[String],
+    mut rollup: Rollup,
+    columns: BTreeSet<String>,
 ) -> Result<()> {
-    let start = Instant::now();
     let (days, month) = (DayRange(settings.first_day, settings.last_day), month_of(settings.first_day));
-    if let Some(corrupt) = rolled.source.read_footers(names).await?.pop() {
-        return Err(corrupt.into());
-    }
-    rolled.read.extend(names.iter().cloned());
-    let source = &rolled.source;
-    let record = &state.manifest.sources[&source.key];
-    let label = format!("{} {}", source.key, month.format("%Y-%m"));
-    let has_other_days = names.iter().any(|name| record.files[name].rows.rows_in(days) < source.row_count(name));
-    let (mut rollup, columns) = scan(pass, source, names, settings, has_other_days, &label).await?;
-
+    let (source, record) = (&rolled.source, &state.manifest.sources[&rolled.source.key]);
     let tallies: BTreeMap<_, _> =
         std::mem::take(&mut rollup.files).iter().flat_map(|series| series.entries()).collect();
     let mut files = BTreeMap::new();
@@ -194,33 +201,32 @@ async fn fold(
     stored.parts = parts;
     stored.columns.extend(columns);
     stored.files.extend(files);
+    Ok(())
+}
 
+fn label(source: &Source, month: NaiveDate) -> String {
+    format!("{} {}", source.key, month.format("%Y-%m"))
+}
+
+pub fn log_rate(source: &Source, month: NaiveDate, names: &[String], start: Instant) {
     let rows: u64 = names.iter().map(|name| source.row_count(name)).sum();
     let rate = grouped((rows as f64 / start.elapsed().as_secs_f64()) as u64);
-    tracing::info!("{label}: {}, {}, {rate} rows/s", counted(names.len() as u64, "file"), counted(rows, "row"));
-    Ok(())
+    let files = counted(names.len() as u64, "file");
+    tracing::info!("{}: {files}, {}, {rate} rows/s", label(source, month), counted(rows, "row"));
 }
 
 async fn scan(
     pass: &Pass<'_>,
-    source: &Source,
+    record: &SourceRecord,
+    rolled: &RolledSource,
     names: &[String],
     settings: &Settings,
-    has_other_days: bool,
-    label: &str,
 ) -> Result<(Rollup, BTreeSet<String>)> {
-    let mut rows = source.raw_rows(pass.engine, names)?;
-    if has_other_days {
-        // The rollup passes over other days anyway; saying so here lets Parquet skip their row groups.
-        rows = rows.on_days(DayRange(settings.first_day, settings.last_day))?;
-    }
-    if source.drops_repeated_rows() {
-        rows = rows.without_repeats()?;
-    }
-    let columns = rows.present.clone();
+    let rows = rolled.raw_rows(pass.engine, record, names, DayRange(settings.first_day, settings.last_day))?;
+    let (source, columns) = (&rolled.source, rows.present.clone());
     let query = lake::query(pass.engine, include_str!("../../../sql/traffic_rollup.sql"), rows.for_rollup()?).await?;
-    let query = query.with_param_values(vec![("settings", ScalarValue::Utf8View(Some(settings.to_string())))])?;
-    let batches = source.collect(pass.engine, query, names, label).await?;
+    let query = query.with_param_values(vec![("settings", settings.to_argument())])?;
+    let batches = source.collect(pass.engine, query, names, &label(source, settings.first_day)).await?;
     let bytes = batches.iter().find_map(|batch| batch.column(0).as_binary_opt::<i64>()?.iter().next()?);
     Ok((sited::decode(bytes.context("the rollup query returned nothing")?)?, columns))
 }

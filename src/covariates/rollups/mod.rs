@@ -1,8 +1,10 @@
 //! Keeps each source's monthly rollups in step with the lake. It is the only step that reads every new row.
 
 mod account;
-mod fold;
+mod complete;
+pub mod fold;
 mod inventory;
+mod repeats;
 mod sampling;
 mod sited;
 mod window;
@@ -13,13 +15,15 @@ use anyhow::Result;
 use cellstat_udfs::Calendar;
 use chrono::NaiveDate;
 
-pub use self::account::{RowAccount, USED};
+pub use self::account::RowAccount;
+pub use self::complete::Months;
+pub use self::repeats::count_repeats;
 pub use self::sited::{SitedRollup, load};
 pub use self::window::{Window, WindowRule};
-use super::state::{Portion, State};
+use super::state::{Folded, Manifest, Portion, SourceRecord, State};
 use crate::engine::Engine;
 use crate::geography::Towers;
-use crate::lake::Source;
+use crate::lake::{DayRange, Rows, Source, Table};
 
 /// What a pass over the lake works with.
 pub struct Pass<'a> {
@@ -37,27 +41,34 @@ pub struct RolledSource {
     pub copies: BTreeMap<String, String>,
     /// Months whose files changed after retention removed others, so that they cannot be rebuilt.
     pub frozen: BTreeSet<NaiveDate>,
+    /// Months in which a cell moved, as the tower table said only after retention had removed their files.
+    pub moved_late: BTreeSet<NaiveDate>,
     pub rollups: Vec<SitedRollup>,
     /// The files that this run opened.
     pub read: BTreeSet<String>,
 }
 
-/// Returns the sources with their rollups, and the days that count.
-pub async fn bring_up_to_date(
-    pass: &Pass<'_>,
-    rule: &WindowRule,
-    state: &mut State,
-    sources: Vec<Source>,
-) -> Result<(Vec<RolledSource>, Window)> {
+/// Learns what is new in the lake, from footers where they tell.
+pub async fn take_inventory(pass: &Pass<'_>, state: &mut State, sources: Vec<Source>) -> Result<Vec<RolledSource>> {
     inventory::drop_unconfigured(&mut state.manifest, &sources);
     let mut all: Vec<RolledSource> = sources.into_iter().map(RolledSource::new).collect();
     for rolled in &mut all {
         inventory::take(pass.engine, &mut state.manifest, rolled).await?;
     }
+    Ok(all)
+}
+
+/// Gives the sources their rollups, and returns the days that count.
+pub async fn bring_up_to_date(
+    pass: &Pass<'_>,
+    rule: &WindowRule,
+    state: &mut State,
+    all: &mut [RolledSource],
+) -> Result<Window> {
     // A file found corrupt only now may have set the window's end, or stood in for a copy.
     let window = 'settle: loop {
         let window = rule.window(all.iter().map(|one| &state.manifest.sources[&one.source.key]));
-        for rolled in &mut all {
+        for rolled in all.iter_mut() {
             let work = async {
                 fold::bring_up_to_date(pass, state, rolled, window).await?;
                 sampling::bring_up_to_date(pass.engine, &mut state.manifest, rolled).await
@@ -70,16 +81,59 @@ pub async fn bring_up_to_date(
         break window;
     };
     state.commit().await?;
-    for rolled in &mut all {
+    for rolled in all.iter_mut() {
         let months: Vec<_> = rolled.months.keys().copied().collect();
         rolled.rollups = load(state, &state.manifest.sources[&rolled.source.key], &months, pass.towers).await?;
     }
-    Ok((all, window))
+    Ok(window)
+}
+
+/// The months of a table, once its sources have their rollups.
+pub fn months_of(table: Table, manifest: &Manifest, all: &[RolledSource], window: Window) -> Months {
+    let sources = || all.iter().filter(|rolled| rolled.source.table == table);
+    let records = sources().map(|rolled| &manifest.sources[&rolled.source.key]);
+    Months::found(records, sources().flat_map(|rolled| &rolled.rollups), window)
+}
+
+pub fn used_rows<'a>(files: impl Iterator<Item = &'a Folded>) -> u64 {
+    files.filter_map(|file| file.rows.get(account::USED)).sum()
 }
 
 impl RolledSource {
+    /// The month's files that are still in the lake, with their footers read. They count as opened.
+    pub async fn open_month(&mut self, month: NaiveDate) -> Result<Vec<String>> {
+        let names: Vec<_> =
+            self.months[&month].keys().filter(|name| self.source.files.contains_key(*name)).cloned().collect();
+        self.open(&names).await?;
+        Ok(names)
+    }
+
+    async fn open(&mut self, names: &[String]) -> Result<()> {
+        if let Some(corrupt) = self.source.read_footers(names).await?.pop() {
+            return Err(corrupt.into());
+        }
+        self.read.extend(names.iter().cloned());
+        Ok(())
+    }
+
+    /// Every row of these files on these days, and maybe some on others. Towers are as the files have them.
+    pub fn raw_rows(&self, engine: &Engine, record: &SourceRecord, names: &[String], days: DayRange) -> Result<Rows> {
+        let mut rows = self.source.raw_rows(engine, names)?;
+        if names.iter().any(|name| record.files[name].rows.rows_in(days) < self.source.row_count(name)) {
+            // Our functions pass over other days anyway; saying so here lets Parquet skip their row groups.
+            rows = rows.on_days(days)?;
+        }
+        if self.source.drops_repeated_rows() { rows.without_repeats() } else { Ok(rows) }
+    }
+
+    /// The rows of these files that are used, on these days only.
+    pub fn used_rows(&self, engine: &Engine, names: &[String], days: DayRange) -> Result<Rows> {
+        let rows = self.source.rows(engine, names)?.on_days(days)?.used()?;
+        if self.source.drops_repeated_rows() { rows.without_repeats() } else { Ok(rows) }
+    }
+
     fn new(source: Source) -> Self {
-        let (months, copies, frozen, read) = Default::default();
-        Self { source, months, copies, frozen, rollups: Vec::new(), read }
+        let (months, copies, frozen, moved_late, read) = Default::default();
+        Self { source, months, copies, frozen, moved_late, rollups: Vec::new(), read }
     }
 }

@@ -10,7 +10,7 @@ use crate::covariates::state::SourceRecord;
 use crate::lake::DayRange;
 
 /// A day with less than this share of the busiest day's rows is stray, and does not end a rolling window.
-const STRAY_SHARE: f64 = 0.001;
+pub(super) const STRAY_SHARE: f64 = 0.001;
 
 #[derive(Clone, Copy)]
 pub struct Window {
@@ -37,11 +37,7 @@ impl WindowRule {
         let fixed = DayRange(self.settings.from.unwrap_or(plausible.0), self.settings.to.unwrap_or(plausible.1));
         let mut days = fixed.within(plausible);
         if let Some(rolling) = self.settings.last {
-            let mut rows = BTreeMap::<NaiveDate, u64>::new();
-            let files = sources.flat_map(|source| source.files.values()).filter(|file| file.corrupt.is_none());
-            for (&day, count) in files.flat_map(|file| &file.rows.days).filter(|(day, _)| days.contains(**day)) {
-                *rows.entry(day).or_default() += count;
-            }
+            let rows = rows_by_day(sources, days);
             let enough = rows.values().max().map_or(0.0, |&most| most as f64 * STRAY_SHARE);
             if let Some((&newest, _)) = rows.iter().rfind(|(_, count)| **count as f64 >= enough) {
                 days = DayRange(rolling.first_day(newest), newest).within(plausible);
@@ -60,4 +56,17 @@ impl Window {
     pub fn in_month(self, month: NaiveDate) -> DayRange {
         DayRange::month(month).within(self.days)
     }
+}
+
+/// As the files' footers have them.
+pub(super) fn rows_by_day<'a>(
+    sources: impl Iterator<Item = &'a SourceRecord>,
+    days: DayRange,
+) -> BTreeMap<NaiveDate, u64> {
+    let mut rows = BTreeMap::new();
+    let files = sources.flat_map(|source| source.files.values()).filter(|file| file.corrupt.is_none());
+    for (&day, count) in files.flat_map(|file| &file.rows.days).filter(|(day, _)| days.contains(**day)) {
+        *rows.entry(day).or_default() += count;
+    }
+    rows
 }

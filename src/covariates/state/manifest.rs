@@ -22,6 +22,9 @@ pub struct Manifest {
     pub sources: BTreeMap<String, SourceRecord>,
     /// By table and month.
     pub summaries: BTreeMap<String, BTreeMap<NaiveDate, Summary>>,
+    /// The results of the user's monthly SQL, by file and month.
+    #[serde(default)]
+    pub queries: BTreeMap<String, BTreeMap<NaiveDate, Summary>>,
 }
 
 #[derive(Default, Deserialize, Serialize)]
@@ -92,6 +95,8 @@ pub struct Summary {
     pub inputs: String,
     /// The settings alone.
     pub settings: String,
+    /// The rows behind it, which retention can leave fewer than the month has. Format 1 did not say.
+    pub rows: Option<u64>,
     pub tables: BTreeMap<String, Part>,
 }
 
@@ -115,7 +120,12 @@ impl std::fmt::Display for TooNew {
 
 impl Default for Manifest {
     fn default() -> Self {
-        Self { format_version: FORMAT_VERSION, sources: BTreeMap::new(), summaries: BTreeMap::new() }
+        Self {
+            format_version: FORMAT_VERSION,
+            sources: BTreeMap::new(),
+            summaries: BTreeMap::new(),
+            queries: BTreeMap::new(),
+        }
     }
 }
 
@@ -156,7 +166,8 @@ impl Manifest {
 
     pub(super) fn parts(&self) -> impl Iterator<Item = &Part> {
         let rollups = self.sources.values().flat_map(|source| source.months.values()).flat_map(|month| &month.parts);
-        rollups.chain(self.summaries.values().flat_map(BTreeMap::values).flat_map(|summary| summary.tables.values()))
+        let summaries = self.summaries.values().chain(self.queries.values()).flat_map(BTreeMap::values);
+        rollups.chain(summaries.flat_map(|summary| summary.tables.values()))
     }
 
     /// Forgets all that the lake can give again.
@@ -171,6 +182,9 @@ impl Manifest {
         }
         for (table, summaries) in &mut self.summaries {
             summaries.retain(|month, _| kept_months.contains(&(table.as_str(), *month)));
+        }
+        for results in self.queries.values_mut() {
+            results.retain(|month, _| kept_months.iter().any(|(_, kept)| kept == month));
         }
     }
 }

@@ -3,15 +3,39 @@
 use cellstat_udfs::profile::{Fact, Indicator, indicators};
 use itertools::Itertools;
 
-use super::Mean;
 use super::totals::{Month, Sum};
 use crate::base::warnings::warning;
+use crate::base::words::counted;
 use crate::config::PeopleConfig;
-use crate::config::subscribers::Privacy;
-use crate::covariates::covariate::{Covariate, Kind};
-use crate::geography::Geography;
+use crate::covariates::covariate::{Covariate, Kind, Mean};
+use crate::covariates::pools::Pools;
 
-pub(super) fn covariates(config: &PeopleConfig, geography: &Geography, months: &[Month]) -> Vec<Covariate> {
+/// Each site's means over the months: of the values that it may publish, and of those that go to areas.
+#[derive(Clone)]
+struct Means {
+    published: Vec<Mean>,
+    pooled: Vec<Mean>,
+}
+
+impl Means {
+    fn new(sites: usize) -> Self {
+        Self { published: vec![Mean::default(); sites], pooled: vec![Mean::default(); sites] }
+    }
+
+    fn add(&mut self, block: &[usize], value: f64) {
+        if let [alone] = block {
+            self.published[*alone].add(value);
+        }
+        block.iter().for_each(|&site| self.pooled[site].add(value));
+    }
+
+    fn covariate(&self, name: String, kind: Kind) -> Covariate {
+        let [values, pooled] = [&self.published, &self.pooled].map(|means| means.iter().map(Mean::value).collect());
+        Covariate { name, kind, values, pooled: Some(pooled) }
+    }
+}
+
+pub(super) fn covariates(config: &PeopleConfig, pools: &Pools, months: &[Month]) -> Vec<Covariate> {
     let months: Vec<&Month> = months.iter().filter(|month| month.has("tower")).collect();
     if months.is_empty() {
         warning!(
@@ -20,18 +44,15 @@ pub(super) fn covariates(config: &PeopleConfig, geography: &Geography, months: &
         );
         return Vec::new();
     }
-    let (sites, privacy) = (geography.towers.sites.len(), &config.privacy);
     let indicators = indicators(config.subscribers.split_week, config.subscribers.split_day);
-    let mut means = vec![vec![Mean::default(); sites]; indicators.len()];
-    for month in &months {
-        let usable: Vec<bool> = indicators.iter().map(|it| it.needs.iter().all(|column| month.has(column))).collect();
-        let measures: Vec<_> = indicators.iter().map(|it| month.measure(&it.name)).collect();
-        for total in month.totals(Fact::Behaviour) {
-            let sums: Vec<_> =
-                measures.iter().map(|measure| measure.map_or_else(Sum::default, |at| total.sum(at))).collect();
-            for (index, mean) in publishable(&sums, &indicators, privacy).filter(|found| usable[found.0]) {
-                means[index][total.place].add(mean);
-            }
+    // A whole less its other parts would give a sparse part away, so the parts of one whole are judged together.
+    let parts = (0..indicators.len()).filter(|&at| indicators[at].part_of.is_some());
+    let wholes = indicators.iter().positions(|it| it.part_of.is_none()).map(|at| vec![at]);
+    let families = wholes.chain(parts.into_group_map_by(|&at| indicators[at].part_of).into_values()).collect_vec();
+    let mut means = vec![Means::new(pools.sites); indicators.len()];
+    for (month, family) in months.iter().cartesian_product(&families) {
+        if indicators[family[0]].needs.iter().all(|column| month.has(column)) {
+            add_month(pools, month, &indicators, family, &mut means);
         }
     }
     let is_absent = |column: &&str| !months.iter().any(|month| month.has(column));
@@ -41,40 +62,67 @@ pub(super) fn covariates(config: &PeopleConfig, geography: &Geography, months: &
         warning!("[[events]] has no `{column}`, so these covariates are left out: {dropped}");
     }
     let kept = indicators.into_iter().zip(means).filter(|(it, _)| !it.needs.iter().any(is_absent));
-    let column = |(indicator, means): (Indicator, Vec<Mean>)| Covariate {
-        name: indicator.name,
-        kind: Kind::Level,
-        values: means.iter().map(Mean::value).collect(),
-    };
-    [residents(&months, sites, privacy)].into_iter().chain(kept.map(column)).collect()
+    let columns = kept.map(|(indicator, means)| means.covariate(indicator.name, Kind::Level));
+    [residents(&months, pools)].into_iter().chain(columns).collect()
 }
 
-/// A tower's monthly means that rest on enough people, by indicator.
-fn publishable(sums: &[Sum], indicators: &[Indicator], privacy: &Privacy) -> impl Iterator<Item = (usize, f64)> {
-    let is_sparse = move |index: usize| sums[index].people > 0.0 && !privacy.allows(sums[index].people);
-    // The whole less its other parts would give a sparse part away, so they go with it.
-    let tainted: Vec<_> =
-        indicators.iter().enumerate().filter_map(|(at, it)| it.part_of.filter(|_| is_sparse(at))).collect();
-    indicators.iter().enumerate().filter_map(move |(index, indicator)| {
-        let (sum, hidden) = (sums[index], indicator.part_of.is_some_and(|whole| tainted.contains(&whole)));
-        (sum.people > 0.0 && privacy.allows(sum.people) && !hidden).then(|| (index, sum.total / sum.weight))
-    })
+fn add_month(pools: &Pools, month: &Month, indicators: &[Indicator], family: &[usize], means: &mut [Means]) {
+    let (width, measures) = (family.len(), family.iter().map(|&at| month.measure(&indicators[at].name)).collect_vec());
+    let mut sums = vec![Sum::default(); pools.sites * width];
+    for total in month.totals(Fact::Behaviour) {
+        for (sum, measure) in sums[total.place * width..].iter_mut().zip(&measures) {
+            *sum = measure.map_or_else(Sum::default, |at| total.sum(at));
+        }
+    }
+    let people = sums.iter().map(|sum| sum.people).collect_vec();
+    for block in
+        if month.counts_people_once() { pools.blocks(&people, width) } else { pools.overlapping_blocks(&people, width) }
+    {
+        for (part, &at) in family.iter().enumerate() {
+            let [weight, total] = [|it: Sum| it.weight, |it: Sum| it.total]
+                .map(|amount: fn(Sum) -> f64| block.iter().map(|site| amount(sums[site * width + part])).sum::<f64>());
+            if weight > 0.0 {
+                means[at].add(&block, total / weight);
+            }
+        }
+    }
 }
 
-fn residents(months: &[&Month], sites: usize, privacy: &Privacy) -> Covariate {
-    let mut means = vec![Mean::default(); sites];
+fn residents(months: &[&Month], pools: &Pools) -> Covariate {
+    let (mut means, mut most) = (Means::new(pools.sites), vec![0.0_f64; pools.sites]);
     for month in months {
-        let mut counts = vec![0.0; sites];
+        let mut counts = vec![0.0; pools.sites];
         month.totals(Fact::Resident).iter().for_each(|total| counts[total.place] = total.people);
-        means.iter_mut().zip(counts).filter(|it| privacy.allows(it.1)).for_each(|(mean, count)| mean.add(count));
+        most.iter_mut().zip(&counts).for_each(|(most, count)| *most = most.max(*count));
+        let sum = |sites: &[usize]| sites.iter().map(|&site| counts[site]).sum::<f64>();
+        if pools.privacy.is_off() {
+            (0..pools.sites).for_each(|site| means.add(&[site], counts[site]));
+            continue;
+        }
+        pools.blocks(&counts, 1).iter().for_each(|block| means.add(block, sum(block) / block.len() as f64));
+        // An area's total is a mean over the same months at each of its sites.
+        let published = pools.areas().iter().filter(|sites| pools.privacy.allows(sum(sites))).flatten();
+        published.filter(|&&site| counts[site] == 0.0).for_each(|&site| means.pooled[site].add(0.0));
     }
-    let values: Vec<_> = means.iter().map(Mean::value).collect();
-    if let hidden @ 1.. = values.iter().filter(|value| value.is_none()).count() {
+    tell_of_small_towers(pools, &most, &means);
+    means.covariate("residents".into(), Kind::Total)
+}
+
+/// `most` is each site's residents in its busiest month.
+fn tell_of_small_towers(pools: &Pools, most: &[f64], means: &Means) {
+    let small = most.iter().filter(|&&people| !pools.privacy.allows(people)).count();
+    let lost = (0..pools.sites).filter(|&site| most[site] > 0.0 && means.pooled[site].count == 0).count();
+    let (sites, least) = (pools.sites, pools.privacy.min_subscribers);
+    let hidden = format!(
+        "{small} of {sites} towers have fewer than {least} residents in every month, so what rests on their residents \
+         is left empty ([privacy] min_subscribers)"
+    );
+    if lost > 0 || (small > 0 && means.pooled.iter().all(|mean| mean.count == 0)) {
+        let lost = counted(lost as u64, "tower");
         warning!(
-            "{hidden} of {sites} towers have fewer than {} residents in every month, so what rests on their \
-             residents is left empty ([privacy] min_subscribers)",
-            privacy.min_subscribers
+            "{hidden}. Areas include them, apart from {lost} outside all areas or in an area with under {least} in all"
         );
+    } else if small > 0 {
+        tracing::info!("{hidden}. Areas include them");
     }
-    Covariate { name: "residents".into(), kind: Kind::Total, values }
 }

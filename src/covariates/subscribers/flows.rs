@@ -7,10 +7,11 @@ use anyhow::Result;
 use cellstat_udfs::profile::Fact;
 use datafusion::arrow::array::{ArrayRef, Float64Array, RecordBatch, StringArray};
 
+use super::People;
 use super::mobility::Homes;
 use super::totals::Month;
-use super::{Mean, People};
 use crate::config::subscribers::Privacy;
+use crate::covariates::covariate::Mean;
 use crate::geography::Areas;
 use crate::tables::output::Outputs;
 

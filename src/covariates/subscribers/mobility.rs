@@ -1,12 +1,12 @@
 //! The mobility of each area's residents, after Marchetti and others (2015).
 
 use cellstat_udfs::profile::Fact;
+use itertools::Itertools;
 
-use super::Mean;
 use super::People;
 use super::totals::{Month, Total};
 use crate::config::subscribers::Privacy;
-use crate::covariates::covariate::{Covariate, Kind};
+use crate::covariates::covariate::{Covariate, Kind, Mean};
 use crate::geography::Geography;
 
 /// Subscribers live at towers, and travellers in areas.
@@ -17,15 +17,16 @@ pub(super) struct Homes<'a> {
 }
 
 impl Homes<'_> {
-    /// The residents of each home that may be published, with its area. A suppressed tower stays out of
-    /// its area, or the area less the other towers would give it away.
+    /// The residents of each home, with its area, if the area has enough. Small towers are pooled within their
+    /// area, so the area less its published towers gives none of them away.
     pub fn published<'m>(&self, month: &'m Month) -> impl Iterator<Item = (usize, &'m Total)> {
         let area = |home: usize| match self.people {
             People::Subscribers => self.geography.towers.sites[home].area,
             People::Travellers => Some(home),
         };
-        let allowed = month.totals(Fact::Resident).iter().filter(|total| self.privacy.allows(total.people));
-        allowed.filter_map(move |total| Some((area(total.place)?, total)))
+        let homes = month.totals(Fact::Resident).iter().filter_map(move |total| Some((area(total.place)?, total)));
+        let residents = homes.clone().map(|(area, total)| (area, total.people)).into_grouping_map().sum();
+        homes.filter(move |(area, _)| self.privacy.allows(residents[area]))
     }
 }
 
@@ -51,7 +52,7 @@ impl Summary {
 
 pub(super) fn covariates(homes: &Homes, areas: usize, months: &[Month]) -> Vec<Covariate> {
     let prefix = if homes.people == People::Subscribers { "mobility" } else { "trip" };
-    let column = |name: String, kind, values| Covariate { name: format!("{prefix}_{name}"), kind, values };
+    let column = |name: String, kind, values| Covariate::new(format!("{prefix}_{name}"), kind, values);
     let (mut units, mut columns) = (vec![Mean::default(); areas], Vec::new());
     for (measure, name) in [(0, "entropy"), (2, "radius")] {
         let mut summaries = vec![Summary::default(); areas];

@@ -5,14 +5,17 @@ mod flows;
 pub mod format_1;
 mod mobility;
 mod pass;
+mod sums;
 pub mod totals;
 mod view;
 
 use anyhow::Result;
 
 pub use self::flows::remove_flow_tables;
+pub use self::pass::Pass;
 pub use self::view::{INDICATOR_VIEW, register_view};
 use super::covariate::Covariates;
+use super::pools::Pools;
 use crate::config::PeopleConfig;
 use crate::geography::Geography;
 use crate::lake::Table;
@@ -42,12 +45,13 @@ pub fn derive(
     people: People,
     config: &PeopleConfig,
     geography: &Geography,
+    pools: &Pools,
     months: &[totals::Month],
     outputs: &mut Outputs,
 ) -> Result<Covariates> {
     totals::log_set_aside(people, months);
     let by_tower = match people {
-        People::Subscribers => behaviour::covariates(config, geography, months),
+        People::Subscribers => behaviour::covariates(config, pools, months),
         People::Travellers => Vec::new(),
     };
     let Some(areas) = geography.areas.as_ref().filter(|_| months.iter().any(|month| month.has("tower"))) else {
@@ -57,22 +61,4 @@ pub fn derive(
     let homes = mobility::Homes { people, geography, privacy: &config.privacy };
     flows::stage(&homes, areas, months, outputs)?;
     Ok(Covariates { by_tower, by_area: mobility::covariates(&homes, areas.list.len(), months) })
-}
-
-/// A mean over months.
-#[derive(Clone, Copy, Default)]
-struct Mean {
-    sum: f64,
-    count: u32,
-}
-
-impl Mean {
-    fn add(&mut self, value: f64) {
-        self.sum += value;
-        self.count += 1;
-    }
-
-    fn value(&self) -> Option<f64> {
-        (self.count > 0).then(|| self.sum / f64::from(self.count))
-    }
 }

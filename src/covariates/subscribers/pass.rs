@@ -1,22 +1,25 @@
 //! Runs the single pass over a month of subscribers or travellers.
 
 use anyhow::Result;
-use cellstat_udfs::profile::{Bounds, Places, Settings, indicators};
+use cellstat_udfs::profile::{Bounds, Places, RECORD_BYTES, Settings, indicators};
+use cellstat_udfs::rollup::{self, Rollup};
+use chrono::NaiveDate;
 use datafusion::arrow::array::AsArray;
 use datafusion::execution::SessionState;
 use datafusion::prelude::{DataFrame, ident};
 use serde_json::json;
 
+use super::sums::Sums;
 use super::{People, totals};
 use crate::base::error::bail_usage;
 use crate::config::PeopleConfig;
 use crate::config::subscribers::{Attribute, HomeCount, PlaceKind};
-use crate::covariates::catalogue::{FACT_TOTALS, SUBSCRIBER_FACTS};
-use crate::covariates::month::{MonthRows, Tables, collect};
+use crate::covariates::catalogue::{SUBSCRIBER_FACTS, TRAVELLER_FACTS};
+use crate::covariates::month::{self, MonthRows, Tables, collect};
 use crate::covariates::places;
 use crate::engine::Engine;
 use crate::geography::Geography;
-use crate::lake;
+use crate::lake::{self, DayRange, Table};
 
 /// How many distinct places are enough to tell towers from areas.
 const PLACES_TO_SAMPLE: usize = 1 << 20;
@@ -39,7 +42,7 @@ impl People {
                     min_active_days: rules.min_active_days,
                     max_active_days: rules.max_active_days,
                 },
-                resolution: None,
+                ..Settings::default()
             },
             Self::Travellers => {
                 let resolution = (mobility.places != Some(PlaceKind::Areas)).then_some(mobility.resolution);
@@ -69,33 +72,104 @@ impl People {
         format!("{} {places}", self.settings(config, Places::default()).to_json())
     }
 
-    pub async fn roll_up(
-        self,
-        engine: &Engine,
-        config: &PeopleConfig,
-        geography: &Geography,
+    pub fn lacks_indicator(self, config: &PeopleConfig, stored: &Tables) -> bool {
+        let names = stored.get(totals::INDICATORS).and_then(|names| names.column(0).as_string_opt::<i32>());
+        let has = |name: &String| names.is_some_and(|names| names.iter().any(|stored| stored == Some(name)));
+        !self.indicators(config).iter().all(has)
+    }
+}
+
+pub struct Pass<'a> {
+    pub engine: &'a Engine,
+    pub config: &'a PeopleConfig,
+    pub geography: &'a Geography,
+}
+
+impl Pass<'_> {
+    /// The month's summary, and with settings for them, a rollup of each source.
+    pub async fn subscribers(
+        &self,
         month: MonthRows,
-    ) -> Result<Tables> {
-        let label = format!("{} of {}", month.month.format("%Y-%m"), self.table().name());
-        let (sql, places) = match self {
-            Self::Subscribers => (SUBSCRIBER_FACTS.sql, places::towers(geography)),
-            Self::Travellers => (
-                include_str!("../../../sql/traveller_facts.sql"),
-                trip_places(engine, config, geography, &month).await?,
+        days: DayRange,
+        rollup: Option<&rollup::Settings>,
+    ) -> Result<(Tables, Vec<Rollup>)> {
+        let mut settings = People::Subscribers.settings(self.config, places::towers(self.geography));
+        settings.days = Some((days.0.to_epoch_days(), days.1.to_epoch_days()));
+        let (first_day, last_day) = (days.0, days.1);
+        let unused =
+            rollup::Settings { first_day, last_day, cut_days: Vec::new(), cut_minutes: Vec::new(), needs_tower: false };
+        let arguments = vec![("settings", settings.to_argument()), ("rollup", rollup.unwrap_or(&unused).to_argument())];
+
+        let (absent, sources) = (month.absent(Table::Events), if rollup.is_some() { month.sources.len() } else { 0 });
+        let (buckets, batch_rows) = bucket_plan(month.row_count, self.engine.task_memory(), self.engine.slots());
+        let rows = lake::for_subscriber_pass(self.engine, month.sources, rollup.is_some(), buckets)?;
+        let query = lake::query(self.engine, SUBSCRIBER_FACTS.sql, rows).await?.with_param_values(arguments)?;
+        let (mut state, plan) = query.into_parts();
+        let options = state.config_mut().options_mut();
+        options.set("datafusion.execution.batch_size", &batch_rows.to_string())?;
+        // The functions gather rows and reduce none, and have no other way to work.
+        options.execution.skip_partial_aggregation_probe_ratio_threshold = 1.0;
+        let label = format!("{} of events", month::name(month.month));
+        let sums = self.engine.fold(DataFrame::new(state, plan), &label, month.row_count, Sums::add).await?;
+        let indicators = People::Subscribers.indicators(self.config);
+        let tables = totals::store(sums.facts.to_batch()?, self.geography, &absent, &indicators)?;
+        Ok((tables, sums.into_rollups(sources)?))
+    }
+
+    pub async fn travellers(&self, month: MonthRows) -> Result<Tables> {
+        let absent = month.absent(Table::Trips);
+        let (rows, label) = (lake::one_row_per_party(month.sources)?, format!("{} of trips", month::name(month.month)));
+        let places = self.trip_places(&rows, &absent, month.month, month.row_count).await?;
+        let settings = vec![("settings", People::Travellers.settings(self.config, places).to_argument())];
+        let (mut state, plan) =
+            lake::query(self.engine, TRAVELLER_FACTS.sql, rows).await?.with_param_values(settings)?.into_parts();
+        shrink_batches(self.engine, &mut state)?;
+        let sums = self.engine.fold(DataFrame::new(state, plan), &label, month.row_count, Sums::add).await?;
+        totals::store(sums.facts.to_batch()?, self.geography, &absent, &[])
+    }
+
+    async fn trip_places(&self, rows: &DataFrame, absent: &[&str], month: NaiveDate, row_count: u64) -> Result<Places> {
+        let Self { engine, config, geography } = *self;
+        if geography.areas.is_none() {
+            bail_usage!("[[trips]] gives covariates for areas, so it needs [areas]");
+        }
+        let lacks = |column| absent.contains(&column);
+        let has_coordinates = !(lacks("origin_lon") && lacks("destination_lon"));
+        let mut kind = config.mobility.places;
+        if kind.is_none() && !lacks("destination") {
+            let named = rows.clone().select([ident("destination")])?.distinct()?.limit(0, Some(PLACES_TO_SAMPLE))?;
+            let named = collect(engine, named, "places of trips", row_count).await?;
+            let ids: Vec<_> = named.column(0).as_string_view().iter().flatten().collect();
+            kind = places::guess_kind(geography, &ids, month, "mobility")?;
+        }
+        let mut known = match kind {
+            Some(PlaceKind::Towers) => places::towers(geography),
+            Some(PlaceKind::Areas) => places::areas(geography),
+            _ if has_coordinates => Places::default(),
+            _ => anyhow::bail!(
+                "no destination in the trips of {} is among the towers or the areas; use their identifiers, or map \
+             origin_lon, origin_lat, destination_lon and destination_lat",
+                month.format("%Y-%m")
             ),
         };
-        let settings = vec![("settings", self.settings(config, places).to_argument())];
-        let facts = lake::query(engine, sql, month.rows).await?.with_param_values(settings)?;
-        let (mut state, plan) = lake::query(engine, FACT_TOTALS.sql, facts).await?.into_parts();
-        shrink_batches(engine, &mut state)?;
-        let query = DataFrame::new(state, plan);
-        totals::store(
-            collect(engine, query, &label, month.row_count).await?,
-            geography,
-            &month.absent,
-            &self.indicators(config),
-        )
+        if has_coordinates {
+            known.outlines = places::outlines(geography);
+        }
+        Ok(known)
     }
+}
+
+/// How many buckets to deal the subscribers into, and how many rows a batch may have.
+///
+/// A bucket is measured within the cache. A batch of whole buckets must fit in a task's memory many times over, since
+/// that is what merging spill files holds.
+fn bucket_plan(events: u64, task_memory: usize, slots: usize) -> (u32, usize) {
+    const EVENTS_PER_BUCKET: usize = 2048;
+    const BATCHES_IN_MEMORY: usize = 10;
+    let per_batch = task_memory / BATCHES_IN_MEMORY / RECORD_BYTES;
+    let batch_rows = (per_batch / EVENTS_PER_BUCKET).clamp(64, 8192);
+    let buckets = events / (per_batch / batch_rows).clamp(16, EVENTS_PER_BUCKET) as u64;
+    (buckets.max(16 * slots as u64).min(1 << 24) as u32, batch_rows)
 }
 
 /// A spilled row is a person's whole month, and a batch of them must fit in memory to be read back.
@@ -103,38 +177,4 @@ pub(super) fn shrink_batches(engine: &Engine, state: &mut SessionState) -> Resul
     const LIMIT_BYTES_PER_ROW: usize = 2_000_000;
     let rows = engine.memory_limit().unwrap_or(usize::MAX) / engine.slots().max(1) / LIMIT_BYTES_PER_ROW;
     Ok(state.config_mut().options_mut().set("datafusion.execution.batch_size", &rows.clamp(64, 4096).to_string())?)
-}
-
-async fn trip_places(
-    engine: &Engine,
-    config: &PeopleConfig,
-    geography: &Geography,
-    month: &MonthRows,
-) -> Result<Places> {
-    if geography.areas.is_none() {
-        bail_usage!("[[trips]] gives covariates for areas, so it needs [areas]");
-    }
-    let lacks = |column| month.absent.contains(&column);
-    let has_coordinates = !(lacks("origin_lon") && lacks("destination_lon"));
-    let mut kind = config.mobility.places;
-    if kind.is_none() && !lacks("destination") {
-        let named = month.rows.clone().select([ident("destination")])?.distinct()?.limit(0, Some(PLACES_TO_SAMPLE))?;
-        let named = collect(engine, named, "places of trips", month.row_count).await?;
-        let ids: Vec<_> = named.column(0).as_string_view().iter().flatten().collect();
-        kind = places::guess_kind(geography, &ids, month.month, "mobility")?;
-    }
-    let mut known = match kind {
-        Some(PlaceKind::Towers) => places::towers(geography),
-        Some(PlaceKind::Areas) => places::areas(geography),
-        _ if has_coordinates => Places::default(),
-        _ => anyhow::bail!(
-            "no destination in the trips of {} is among the towers or the areas; use their identifiers, or map \
-             origin_lon, origin_lat, destination_lon and destination_lat",
-            month.month.format("%Y-%m")
-        ),
-    };
-    if has_coordinates {
-        known.outlines = places::outlines(geography);
-    }
-    Ok(known)
 }

@@ -8,18 +8,20 @@ use chrono::NaiveDate;
 use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch, StringArray};
 use datafusion::arrow::buffer::ScalarBuffer;
 use datafusion::arrow::datatypes::{Float64Type, Int64Type, UInt8Type, UInt32Type, UInt64Type};
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
+use itertools::Itertools;
 
 use super::People;
 use crate::base::words::grouped;
 use crate::covariates::month::Tables;
 use crate::covariates::places::area_list;
 use crate::geography::Geography;
+use crate::lake::DayRange;
 
 /// The stored table that names the measures of subscribers' behaviour.
 pub const INDICATORS: &str = "indicators";
 
-/// A row of `sql/fact_totals.sql`. Towers and areas are indices into today's geography.
+/// One fact, added up over the people who state it. Towers and areas are indices into today's geography.
 pub struct Total {
     fact: u8,
     pub place: usize,
@@ -62,6 +64,13 @@ impl Month {
     /// The position of an indicator among a total's measures, if the month has it.
     pub fn measure(&self, indicator: &str) -> Option<usize> {
         self.indicators.iter().position(|name| name == indicator)
+    }
+
+    /// False with `attribute = "interactions"`, under which a subscriber's behaviour counts at every tower used.
+    /// It is read off the sums, since the month may have been made under other settings than today's.
+    pub fn counts_people_once(&self) -> bool {
+        let at_homes = |fact| self.totals(fact).iter().map(|total| (total.place, total.people, total.weight));
+        at_homes(Fact::Behaviour).eq(at_homes(Fact::Resident))
     }
 
     pub fn has(&self, column: &str) -> bool {
@@ -110,7 +119,7 @@ fn read_month(
     tables: &Tables,
 ) -> Option<Month> {
     let names = |table: &str| Some(tables.get(table)?.column(0).as_string_opt::<i32>()?.iter().flatten());
-    let towers: Vec<_> = names("towers")?.map(|id| towers.get(id).copied()).collect();
+    let towers = sites_today(&names("towers")?.collect::<Vec<_>>(), towers, DayRange::month(first_day).1);
     let areas: Vec<_> = names("areas")?.map(|id| areas.get(id).copied()).collect();
     let homes = if people == People::Subscribers { &towers } else { &areas };
 
@@ -121,19 +130,41 @@ fn read_month(
     let total = |row: usize| {
         let (fact, place, detail) = (facts.value(row), places.value(row) as usize, details.value(row) as usize);
         let (place, detail) = match fact {
-            _ if fact == Fact::SetAside as u8 => (place, detail),
-            _ if fact == Fact::Flow as u8 => ((*areas.get(place)?)?, (*areas.get(detail)?)?),
-            _ if fact == Fact::Commute as u8 => ((*homes.get(place)?)?, (*areas.get(detail)?)?),
-            _ => ((*homes.get(place)?)?, detail),
+            _ if fact == Fact::SetAside as u8 => (Some(place), Some(detail)),
+            _ if fact == Fact::Flow as u8 => (*areas.get(place)?, *areas.get(detail)?),
+            _ if fact == Fact::Commute as u8 => (*homes.get(place)?, *areas.get(detail)?),
+            _ => (*homes.get(place)?, Some(detail)),
         };
         let sums = sums.value(row).as_primitive_opt::<Float64Type>()?.values().clone();
-        Some(Total { fact, place, detail, people: counts.value(row) as f64, weight: weights.value(row) as f64, sums })
+        let (people, weight) = (counts.value(row) as f64, weights.value(row) as f64);
+        // A month that retention has fixed can name places that are gone. Like traffic there, they are left out.
+        Some(place.zip(detail).map(|(place, detail)| Total { fact, place, detail, people, weight, sums }))
     };
-    let mut totals = (0..facts.len()).map(total).collect::<Option<Vec<_>>>()?;
+    let mut totals = Vec::from_iter((0..facts.len()).map(total).collect::<Option<Vec<_>>>()?.into_iter().flatten());
     let indicators =
         if people == People::Subscribers { names(INDICATORS)?.map(String::from).collect() } else { Vec::new() };
     totals.sort_unstable_by_key(|total| (total.fact, total.place, total.detail));
     Some(Month { first_day, totals, absent: names("absent")?.map(String::from).collect(), indicators })
+}
+
+/// Today's site for each stored name. A site that has moved since is now called `ID@LAST_DAY`.
+fn sites_today(stored: &[&str], today: &HashMap<&str, usize>, month_end: NaiveDate) -> Vec<Option<usize>> {
+    fn dated(name: &str) -> Option<(&str, NaiveDate)> {
+        name.rsplit_once('@').and_then(|(id, day)| Some((id, day.parse().ok()?)))
+    }
+    let known: HashSet<&str> = stored.iter().copied().collect();
+    let newly_left = today
+        .iter()
+        .filter(|(name, _)| !known.contains(*name))
+        .filter_map(|(name, &site)| dated(name).map(|(id, last)| (id, (last, site))));
+    let newly_left = newly_left.into_group_map();
+    let site = |name: &&str| {
+        let (id, day) = dated(name).unwrap_or((name, month_end));
+        let then = newly_left.get(id).into_iter().flatten().filter(|(last, _)| *last >= day).min();
+        let same = today.get(name).copied();
+        if id == *name { then.map(|it| it.1).or(same) } else { same.or(then.map(|it| it.1)) }
+    };
+    stored.iter().map(site).collect()
 }
 
 /// These counts are not suppressed, so they go to the operator's log and not to `output`.

@@ -8,6 +8,8 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use anyhow::Result;
+use cellstat_radio::earth::Direction;
+use cellstat_udfs::profile::Sides;
 use chrono::NaiveDate;
 use datafusion::arrow::array::{ArrayRef, RecordBatch, StringViewArray, UInt32Array};
 use datafusion::prelude::SessionContext;
@@ -15,7 +17,7 @@ use datafusion::prelude::SessionContext;
 pub use self::built_in::covariates;
 pub use self::tables::{Keys, Slice, TABLES};
 use super::header::{Header, Measure, Need};
-use super::rollups::SitedRollup;
+use super::rollups::{Months, SitedRollup};
 use super::state::SourceRecord;
 use crate::config::records::{Coded, Kind};
 use crate::engine::Engine;
@@ -34,11 +36,14 @@ pub struct SourceRollups<'a> {
 /// What was sent and received in the window, by site.
 pub struct Traffic {
     rollups: Vec<SitedRollup>,
+    /// Those that count in values that are taken month by month.
+    months: Vec<NaiveDate>,
     /// Those that the sources can give, and those of them that have pairs.
     measures: Vec<Measure>,
     paired: Vec<Measure>,
     names: StringViewArray,
     positions: Vec<Option<(f64, f64)>>,
+    directions: Vec<Option<Direction>>,
     in_hub: Vec<bool>,
 }
 
@@ -49,12 +54,39 @@ pub fn counted_table(has_traffic: bool) -> Table {
 
 impl Traffic {
     /// From the sources of the [`counted_table`].
-    pub fn new(table: Table, sources: Vec<SourceRollups<'_>>, towers: &Towers) -> Arc<Self> {
+    pub fn new(table: Table, sources: Vec<SourceRollups<'_>>, months: &Months, towers: &Towers) -> Arc<Self> {
         let (measures, paired) = available(&sources, table);
         let (positions, in_hub) = towers.sites.iter().map(|site| (site.position, site.in_hub)).unzip();
+        let directions = towers.sites.iter().map(|site| site.position.map(Direction::new)).collect();
         let names = StringViewArray::from_iter_values(towers.sites.iter().map(|site| &site.id));
         let rollups = sources.into_iter().flat_map(|source| source.rollups).collect();
-        Arc::new(Self { rollups, measures, paired, names, positions, in_hub })
+        Arc::new(Self {
+            rollups,
+            months: months.counted().into(),
+            measures,
+            paired,
+            names,
+            positions,
+            directions,
+            in_hub,
+        })
+    }
+
+    /// For each site, the [`Sides`] on which it has any traffic.
+    pub fn sides_used(&self) -> Vec<u32> {
+        let mut used = vec![0; self.positions.len()];
+        for (sited, series) in self.rollups.iter().flat_map(|sited| sited.rollup.days.iter().map(move |it| (sited, it)))
+        {
+            let sides = [[Sides::CALLED, Sides::WAS_CALLED], [Sides::TEXTED, Sides::WAS_TEXTED], [0, 0]]
+                [usize::from(series.kind)];
+            let sites = sited.sites(series.day);
+            for (site, [sent, _, received, _]) in
+                series.entries().filter_map(|(tower, sums)| Some((sites[tower as usize]?, sums)))
+            {
+                used[site as usize] |= (sides[0] * u32::from(sent > 0.0)) | (sides[1] * u32::from(received > 0.0));
+            }
+        }
+        used
     }
 
     pub fn has(&self, need: Need) -> bool {

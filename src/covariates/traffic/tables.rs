@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use anyhow::{Result, bail};
-use cellstat_radio::earth::{RADIUS_KM, arc};
-use cellstat_udfs::rollup::{Rollup, Series};
+use cellstat_radio::earth::RADIUS_KM;
+use cellstat_udfs::rollup::{Rollup, Scatter, Series};
 use chrono::{NaiveDate, NaiveTime};
 use datafusion::arrow::array::{
     ArrayRef, BooleanArray, Date32Array, Float64Array, RecordBatch, StringViewArray, TimestampMicrosecondArray,
@@ -102,11 +102,12 @@ impl Traffic {
         let traffic = self.clone();
         let unpack = move |measures: &[Measure]| {
             let measure = measures.first().copied();
-            let days = traffic.rollups.iter().flat_map(|sited| {
-                let covered =
-                    sited.rollup.minutes.iter().filter(|it| measure.is_some_and(|m| m.kind() as u8 == it.kind));
-                covered.map(|series| sited.date(series.day))
-            });
+            let days =
+                traffic.rollups.iter().filter(|sited| traffic.months.contains(&sited.month())).flat_map(|sited| {
+                    let covered =
+                        sited.rollup.minutes.iter().filter(|it| measure.is_some_and(|m| m.kind() as u8 == it.kind));
+                    covered.map(|series| sited.date(series.day))
+                });
             let months = days.collect::<BTreeSet<_>>().into_iter().map(month_of).dedup_with_count();
             let (days, months): (Vec<_>, Vec<_>) =
                 months.map(|(days, month)| (days as f64, month.to_epoch_days())).unzip();
@@ -190,7 +191,7 @@ impl Traffic {
 
     fn unpack_pairs(&self, slice: Slice, piece: Option<&(Measure, Vec<Sender>)>) -> Batch {
         let (mut towers, mut receivers, mut events) = (Vec::new(), Vec::new(), Vec::new());
-        let mut sums = vec![0.0; self.positions.len()];
+        let mut sums = Scatter::new(self.positions.len());
         for (sender, series) in piece.iter().flat_map(|piece| &piece.1) {
             for &(rollup, series) in series {
                 let sited = &self.rollups[rollup];
@@ -198,20 +199,22 @@ impl Traffic {
                 let sites = sited.sites(series.day);
                 for (receiver, [amount]) in series.entries() {
                     if let Some(receiver) = sites[receiver as usize] {
-                        sums[receiver as usize] += amount;
+                        sums.add(receiver, amount);
                     }
                 }
             }
-            for (receiver, sum) in (0u32..).zip(&mut sums).filter(|(_, sum)| **sum > 0.0) {
+            sums.drain(|receiver, sum| {
                 receivers.push(receiver);
-                events.push(std::mem::take(sum));
-            }
+                events.push(sum);
+            });
             towers.resize(receivers.len(), *sender);
         }
-        let position = |site: &u32| self.positions[*site as usize];
-        let km = numbers(
-            towers.iter().zip(&receivers).map(|(from, to)| Some(RADIUS_KM * arc(position(from)?, position(to)?))),
-        );
+        let km = |(from, to): (&u32, &u32)| {
+            Some(RADIUS_KM * self.directions[*from as usize]?.arc_to(self.directions[*to as usize]?))
+        };
+        let distances: Vec<f64> = towers.iter().zip(&receivers).map(|pair| km(pair).unwrap_or(f64::NAN)).collect();
+        let known = distances.iter().any(|km| km.is_nan()).then(|| distances.iter().map(|km| !km.is_nan()).collect());
+        let km = Arc::new(Float64Array::new(distances.into(), known));
         let in_hub = receivers.iter().map(|&receiver| f64::from(self.in_hub[receiver as usize]));
         let in_hub = Arc::new(Float64Array::from_iter_values(in_hub));
         slice.batch(

@@ -84,7 +84,10 @@ fn what_cannot_be_guessed_is_listed_without_any_subscriber() {
         assert!(printed.contains(task), "no {task} in {printed}");
     }
     assert!(!project.read("cellstat.toml").contains("22177"));
-    assert_eq!(csv(&project, "SHOW TABLES"), "table_name\nevents\nsubscriber_indicators\nareas\n");
+    assert_eq!(
+        csv(&project, "SHOW TABLES"),
+        "table_name\nevents\nsubscriber_indicators\ndays\nslots\nmonths\npairs\nareas\n"
+    );
 }
 
 #[test]
@@ -97,5 +100,5 @@ fn an_empty_folder_gets_a_template_and_a_missing_one_an_error() {
     let is_example = |line: &str| line.starts_with("# [") || line.split(' ').nth(2) == Some("=");
     let lines = written.lines().map(|line| if is_example(line) { line.trim_start_matches("# ") } else { line });
     project.write("cellstat.toml", lines.collect::<Vec<_>>().join("\n"));
-    assert_eq!(csv(&project, "SHOW TABLES"), "table_name\ntraffic\ntowers\nareas\n");
+    assert_eq!(csv(&project, "SHOW TABLES"), "table_name\ntraffic\ndays\nslots\nmonths\npairs\ntowers\nareas\n");
 }

@@ -161,6 +161,6 @@ fn damaged_or_later_state_is_refused_with_its_remedy() {
     project.fails(&["refresh"], 1, &["manifest.json", "--full"]);
     project.succeeds(&["refresh", "--full"]);
     assert_eq!(value(&project, "1", "og_calls"), Some(12.0));
-    project.write("state/manifest.json", r#"{"format_version": 2}"#);
-    project.fails(&["refresh", "--full"], 1, &["format version 2"]);
+    project.write("state/manifest.json", r#"{"format_version": 99}"#);
+    project.fails(&["refresh", "--full"], 1, &["format version 99"]);
 }

@@ -71,7 +71,9 @@ fn findings(project: &Project) -> BTreeMap<String, String> {
     let found = project.json("out/run.json")["quality"]["findings"].as_array().unwrap().clone();
     let found =
         found.iter().map(|it| [&it["code"], &it["message"]].map(|text| text.as_str().unwrap().to_owned()).into());
-    found.filter(|(code, _): &(String, String)| !["silent_towers", "missing_hours"].contains(&&code[..])).collect()
+    found
+        .filter(|(code, _): &(String, String)| !["silent_towers", "missing_hours", "part_months"].contains(&&code[..]))
+        .collect()
 }
 
 #[track_caller]
@@ -250,13 +252,17 @@ fn no_total_gives_away_a_suppressed_tower() {
     write_calls(&project, "a", &calls(), |_| {});
     let own = &calls()[..13].iter().map(|call| Call { from: 5, ..*call }).collect::<Vec<_>>();
     write_calls(&project, "b", own, |columns| drop(columns.insert("tower", texts(own, |_, _| "2".into()))));
-    assert!(project.succeeds(&["check"]).stdout.contains("813 used"));
+    let others =
+        &calls().iter().map(|call| Call { from: call.from + 1 + call.second % 2, ..*call }).collect::<Vec<_>>();
+    write_calls(&project, "c", others, |columns| drop(columns.insert("tower", texts(others, |_, _| "3".into()))));
+    assert!(project.succeeds(&["check"]).stdout.contains("1,613 used"));
     refresh(&project);
-    assert_eq!(["1", "2"].map(|tower| value(&project, tower, "og_calls")), [Some(800.0), None]);
+    // Tower 1 is hidden to cover for tower 2.
+    assert_eq!(["1", "2", "3"].map(|tower| value(&project, tower, "og_calls")), [None, None, Some(800.0)]);
     let run = project.json("out/run.json");
     let source = &run["quality"]["sources"][0];
-    assert_eq!([&run["rows_read"], &run["rows_used"], &source["rows"], &source["rows_used"]], [800; 4]);
-    assert!(source["days"].as_array().unwrap().iter().all(|day| day["rows"] == 100 && day["events"] == 100.0));
+    assert_eq!([&run["rows_read"], &run["rows_used"], &source["rows"], &source["rows_used"]], [1600; 4]);
+    assert!(source["days"].as_array().unwrap().iter().all(|day| day["rows"] == 200 && day["events"] == 200.0));
 }
 
 #[test]

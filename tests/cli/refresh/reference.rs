@@ -13,8 +13,8 @@ fn senegal(extra: &[&str]) {
     let path = |file: &str| reference(file).to_str().unwrap().to_owned();
     let (towers, hub) = (path("senegal/towers.csv"), path("senegal/hub_towers.csv"));
     let project = Project::new();
-    // Two part months around a whole one, and so few events that some ratios are undefined.
-    let size = ["lake", "--start", "2013-01-28", "--days", "36", "--events-per-hour", "400"];
+    // Two complete months, since the script counts every month, and so few events that some ratios are undefined.
+    let size = ["lake", "--start", "2013-02-01", "--days", "59", "--events-per-hour", "250"];
     python(&project, &[&[&path("../tools/make_traffic.py")[..], &towers], &size[..], extra].concat());
     python(&project, &[&path("../tools/traffic_duckdb.py"), "lake", &towers, &hub, "expected.parquet"]);
     python(&project, &["-c", "import duckdb; duckdb.read_parquet('expected.parquet').write_csv('expected.csv')"]);

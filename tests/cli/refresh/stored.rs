@@ -50,14 +50,16 @@ fn a_month_that_survives_only_in_a_released_format_still_counts() {
     let expected = whole.rows("out/tower_covariates.csv");
 
     let releases = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cli/refresh/stored");
-    let upgraded = project(SETTINGS);
-    copy_folder(&releases.join("format-1"), &upgraded, "state");
-    write_month(&upgraded, 2);
-    assert_eq!(refresh(&upgraded), 2);
-    assert_eq!(value(&upgraded, "1", "og_calls"), Some(3.0 + 700.0 + 4.0 + 1400.0));
-    for (actual, expected) in upgraded.rows("out/tower_covariates.csv").iter().zip(&expected) {
-        for column in expected.keys() {
-            assert_close(number(actual, column).unwrap_or(-1.0), number(expected, column).unwrap_or(-1.0), 1e-12);
+    for format in ["format-1", "format-2"] {
+        let upgraded = project(SETTINGS);
+        copy_folder(&releases.join(format), &upgraded, "state");
+        write_month(&upgraded, 2);
+        assert_eq!(refresh(&upgraded), 2);
+        assert_eq!(value(&upgraded, "1", "og_calls"), Some(3.0 + 700.0 + 4.0 + 1400.0));
+        for (actual, expected) in upgraded.rows("out/tower_covariates.csv").iter().zip(&expected) {
+            for column in expected.keys() {
+                assert_close(number(actual, column).unwrap_or(-1.0), number(expected, column).unwrap_or(-1.0), 1e-12);
+            }
         }
     }
 }

@@ -21,10 +21,10 @@ fn results_join_the_output_under_the_threshold() {
     );
     project.write(
         "b.sql",
-        "SELECT area, sum(seconds / residents) AS each FROM towers JOIN tower_covariates USING (tower) GROUP BY area",
+        "SELECT area, sum(seconds / 2) AS each FROM towers JOIN tower_covariates USING (tower) GROUP BY area",
     );
     project.write("c.sql", "SELECT home AS tower, max(call_duration_mean) AS longest, count(*) AS subscribers FROM subscriber_indicators GROUP BY home");
-    project.succeeds(&["refresh"]);
+    assert!(project.succeeds(&["refresh"]).stderr.contains("a.sql: the areas' `seconds` is too low"));
     let (towers, areas) = (Table::towers(&project), Table::areas(&project));
     assert_eq!(["1", "2"].map(|tower| towers.get(tower, "seconds")), [Some(40.0), None]);
     assert_eq!(["1", "2"].map(|tower| towers.get(tower, "longest")), [Some(30.0), None]);

@@ -84,7 +84,7 @@ fn values_of_too_few_are_empty_and_cannot_be_had_by_subtraction() {
     // Tower 2 has four users, which is enough for its traffic, but three residents.
     towers.expect("2", "og_calls", 4.0);
     assert!(!filled("2").iter().any(|name| ["residents", "active_days", "radius_of_gyration"].contains(name)));
-    towers.expect("1", "call_duration_mean", 60.0);
+    areas.expect("west", "call_duration_mean", 60.0);
     for name in
         ["og_sms", "sms2calls_ratio", "number_of_interactions_text", "active_days_weekend", "active_days_weekday"]
     {
@@ -92,16 +92,16 @@ fn values_of_too_few_are_empty_and_cannot_be_had_by_subtraction() {
     }
     towers.expect("9", "active_days_weekday", 2.0);
 
-    // Twelve live in the west; any count above tower 1's nine would give tower 2 away.
-    towers.expect("1", "residents", 9.0);
-    areas.expect("west", "residents", 9.0);
-    areas.expect("west", "mobility_units", 9.0);
+    // Twelve live in the west, so tower 1's nine would give tower 2 away.
+    assert_eq!(towers.get("1", "residents"), None);
+    areas.expect("west", "residents", 12.0);
+    areas.expect("west", "mobility_units", 12.0);
     assert_eq!(areas.get("east", "mobility_entropy_mean"), None);
     assert_eq!(flows(&project, "flows"), ["west>east=4", "west>middle=7"]);
-    // Nine less four less four would be the one who works in the west, so a second cell goes too.
+    // Twelve less seven less four would be the one who works in the west, so a second cell goes too.
     let commuting = flows(&project, "commuting");
     assert_eq!((commuting.len(), &commuting[0][..]), (2, "middle>middle=4"));
-    assert!(commuting[1].starts_with("west>") && commuting[1].ends_with("=4"));
+    assert!(commuting[1].starts_with("west>") && commuting[1].ends_with("=7"));
 
     configure(&project, EVENTS);
     assert!(project.succeeds(&["refresh"]).stderr.contains("5 of 5 towers have fewer than 30 residents"));

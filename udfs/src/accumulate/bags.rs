@@ -82,6 +82,10 @@ pub(crate) struct Groups<'a, T> {
 }
 
 impl<T: Item> Groups<'_, T> {
+    pub fn len(&self) -> usize {
+        self.count
+    }
+
     /// How many items they hold at most.
     pub(super) fn item_bound(&self) -> usize {
         let buckets = (self.bags.emitted + self.count).div_ceil(GROUPS_PER_BUCKET);

@@ -2,6 +2,7 @@
 //! grouping, filters, merging between partitions and memory accounting are done here once.
 
 mod bags;
+mod carrier;
 mod function;
 mod grouped;
 mod item;
@@ -11,6 +12,7 @@ use datafusion::arrow::buffer::BooleanBuffer;
 use datafusion::common::Result;
 
 pub(crate) use self::bags::Groups;
+pub(crate) use self::carrier::{emitted, on_first_row};
 pub(crate) use self::function::{Aggregate, Call};
 pub(crate) use self::grouped::accumulator;
 pub(crate) use self::item::{Item, Weighted, stored_fields, take};
@@ -57,6 +59,14 @@ pub(crate) struct Rows {
 }
 
 impl Rows {
+    /// Those in which the column is not null.
+    pub fn with_value(column: &ArrayRef) -> Self {
+        Self {
+            len: column.len(),
+            kept: column.logical_nulls().filter(|it| it.null_count() > 0).map(|it| it.into_inner()),
+        }
+    }
+
     #[inline]
     pub fn for_each(&self, visit: impl FnMut(usize)) {
         match &self.kept {

@@ -1,12 +1,14 @@
-//! What one person adds to the month's rollup.
+//! What people add to a month's summary, and the sum of it.
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::builder::make_view;
-use datafusion::arrow::array::{Array, ArrayRef, BinaryViewArray, ListArray, StructArray, UInt8Array, UInt32Array};
-use datafusion::arrow::buffer::{Buffer, OffsetBuffer};
-use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Fields};
+use datafusion::arrow::array::{
+    ArrayRef, Float64Builder, Int64Array, ListBuilder, RecordBatch, UInt8Array, UInt32Array, UInt64Array,
+};
 use datafusion::common::Result;
+use foldhash::HashMap;
+
+use crate::accumulate::{Item, stored_fields};
 
 /// What `place`, `detail`, `weight` and `measures` mean. The numbers are stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,90 +49,126 @@ pub enum SetAside {
     TripsOutside = 5,
 }
 
-/// Views address a block with 32 bits.
-const BLOCK_BYTES: usize = 1 << 24;
+/// Sums are kept in fixed point, where the order of the terms cannot change them.
+const SCALE: f64 = (1u64 << 60) as f64;
+/// A key is a fact, a place and a detail, from the highest bit down.
+const NUMBER_BITS: u32 = 30;
 
-/// Measures that several facts may share.
+/// Over the people who state a fact, or who have a measure.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Measures(u128);
+struct Sum {
+    people: u64,
+    weight: u64,
+    total: i128,
+}
 
-/// Builds a list of facts for each person.
+impl Item for Sum {
+    fn absorb(&mut self, other: Self) {
+        self.people += other.people;
+        self.weight += other.weight;
+        self.total = self.total.saturating_add(other.total);
+    }
+
+    stored_fields!(people: u64, weight: u64, total: i128);
+}
+
+/// A fact's people and weight, ahead of the sums of its measures.
+#[derive(Clone, Copy)]
+struct Heading {
+    key: u64,
+    people: u64,
+    weight: u64,
+    measures: u32,
+}
+
+impl Item for Heading {
+    stored_fields!(key: u64, people: u64, weight: u64, measures: u32);
+}
+
+/// The facts of many people, added up. A person states each fact at most once. It holds no identifier of a person.
 #[derive(Default)]
-pub(super) struct Facts {
-    kinds: Vec<u8>,
-    numbers: [Vec<u32>; 3],
-    views: Vec<u128>,
-    blocks: Vec<Buffer>,
-    block: Vec<u8>,
-    ends: Vec<i32>,
+pub struct Facts {
+    counts: HashMap<u64, [u64; 2]>,
+    sums: HashMap<u64, Vec<Sum>>,
+}
+
+fn key(fact: Fact, place: u32, detail: u32) -> u64 {
+    ((fact as u64) << NUMBER_BITS | u64::from(place)) << NUMBER_BITS | u64::from(detail)
 }
 
 impl Facts {
-    /// About what the facts of so many people and events take.
-    pub fn size(people: usize, events: usize, measures: usize) -> usize {
-        people * (256 + 8 * measures) + events * 48
+    #[inline]
+    pub(super) fn counted(&mut self, fact: Fact, place: u32, detail: u32, weight: usize) {
+        self.count(key(fact, place, detail), 1, weight as u64);
     }
 
-    pub fn data_type(_: &[DataType]) -> DataType {
-        DataType::List(item())
-    }
-
-    /// Stores little-endian numbers, with NaN for an undefined one.
-    pub fn measures(&mut self, values: impl IntoIterator<Item = Option<f64>>) -> Measures {
-        if self.block.len() > BLOCK_BYTES {
-            self.close_block();
-        }
-        let start = self.block.len();
-        self.block.extend(values.into_iter().flat_map(|value| value.unwrap_or(f64::NAN).to_le_bytes()));
-        Measures(make_view(&self.block[start..], self.blocks.len() as u32, start as u32))
-    }
-
-    fn close_block(&mut self) {
-        self.block.shrink_to_fit();
-        self.blocks.push(std::mem::take(&mut self.block).into());
-    }
-
-    pub fn measured(&mut self, fact: Fact, place: u32, weight: usize, measures: Measures) {
-        self.push(fact, [place, 0, weight as u32], measures);
-    }
-
-    pub fn counted(&mut self, fact: Fact, place: u32, detail: u32, weight: usize) {
-        self.push(fact, [place, detail, weight as u32], Measures::default());
-    }
-
-    pub fn set_aside(&mut self, reason: SetAside, weight: usize) {
+    pub(super) fn set_aside(&mut self, reason: SetAside, weight: usize) {
         self.counted(Fact::SetAside, 0, reason as u32, weight);
     }
 
-    fn push(&mut self, fact: Fact, numbers: [u32; 3], measures: Measures) {
-        self.kinds.push(fact as u8);
-        self.numbers.iter_mut().zip(numbers).for_each(|(column, number)| column.push(number));
-        self.views.push(measures.0);
+    pub(super) fn measured(&mut self, fact: Fact, place: u32, weight: usize, measures: &[Option<f64>]) {
+        self.counted(fact, place, 0, weight);
+        for (sum, value) in self.sums_of(key(fact, place, 0), measures.len()).iter_mut().zip(measures) {
+            if let Some(value) = value.filter(|value| value.is_finite()) {
+                let total = ((value * SCALE) as i128).saturating_mul(weight as i128);
+                sum.absorb(Sum { people: 1, weight: weight as u64, total });
+            }
+        }
     }
 
-    pub fn end_person(&mut self) {
-        self.ends.push(self.kinds.len() as i32);
+    #[inline]
+    fn count(&mut self, key: u64, people: u64, weight: u64) {
+        let count = self.counts.entry(key).or_default();
+        *count = [count[0] + people, count[1] + weight];
     }
 
-    pub fn finish(mut self) -> Result<ArrayRef> {
-        self.close_block();
-        let mut columns: Vec<ArrayRef> = vec![Arc::new(UInt8Array::from(self.kinds))];
-        columns.extend(self.numbers.map(|numbers| Arc::new(UInt32Array::from(numbers)) as ArrayRef));
-        columns.push(Arc::new(BinaryViewArray::try_new(self.views.into(), self.blocks, None)?));
-        let offsets = OffsetBuffer::new(std::iter::once(0).chain(self.ends).collect());
-        let mut lists =
-            ListArray::try_new(item(), offsets, Arc::new(StructArray::try_new(fields(), columns, None)?), None)?;
-        lists.shrink_to_fit();
-        Ok(Arc::new(lists))
+    fn sums_of(&mut self, key: u64, measures: usize) -> &mut [Sum] {
+        self.sums.entry(key).or_insert_with(|| vec![Sum::default(); measures])
     }
-}
 
-fn fields() -> Fields {
-    use DataType::{BinaryView, UInt8, UInt32};
-    let fields = [("fact", UInt8), ("place", UInt32), ("detail", UInt32), ("weight", UInt32), ("measures", BinaryView)];
-    fields.map(|(name, kind)| Field::new(name, kind, true)).into_iter().collect()
-}
+    pub(super) fn to_bytes(&self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        for (&key, &[people, weight]) in &self.counts {
+            let sums = self.sums.get(&key).map_or(&[][..], Vec::as_slice);
+            Heading { key, people, weight, measures: sums.len() as u32 }.write(&mut bytes);
+            sums.iter().for_each(|sum| sum.write(&mut bytes));
+        }
+        bytes
+    }
 
-fn item() -> FieldRef {
-    Arc::new(Field::new_list_field(DataType::Struct(fields()), true))
+    /// Adds a value of the pass's result. `None` if it is damaged.
+    pub fn absorb(&mut self, mut bytes: &[u8]) -> Option<()> {
+        while !bytes.is_empty() {
+            let Heading { key, people, weight, measures } = Heading::read(&mut bytes)?;
+            self.count(key, people, weight);
+            if measures > 0 {
+                for sum in self.sums_of(key, (measures as usize).min(bytes.len())) {
+                    sum.absorb(Sum::read(&mut bytes)?);
+                }
+            }
+        }
+        Some(())
+    }
+
+    /// As the state keeps them. `sums` has, for each measure in turn, its people, their weight and their weighted sum.
+    pub fn to_batch(&self) -> Result<RecordBatch> {
+        let mut counts: Vec<_> = self.counts.iter().map(|(&key, &count)| (key, count)).collect();
+        counts.sort_unstable();
+        let mut lists = ListBuilder::new(Float64Builder::new());
+        for (key, _) in &counts {
+            for sum in self.sums.get(key).into_iter().flatten() {
+                lists.values().append_slice(&[sum.people as f64, sum.weight as f64, sum.total as f64 / SCALE]);
+            }
+            lists.append(true);
+        }
+        let part = |shift: u32| counts.iter().map(move |(key, _)| ((key >> shift) % (1 << NUMBER_BITS)) as u32);
+        Ok(RecordBatch::try_from_iter([
+            ("fact", Arc::new(UInt8Array::from_iter_values(part(2 * NUMBER_BITS).map(|fact| fact as u8))) as ArrayRef),
+            ("place", Arc::new(UInt32Array::from_iter_values(part(NUMBER_BITS)))),
+            ("detail", Arc::new(UInt32Array::from_iter_values(part(0)))),
+            ("people", Arc::new(Int64Array::from_iter_values(counts.iter().map(|(_, count)| count[0] as i64)))),
+            ("weight", Arc::new(UInt64Array::from_iter_values(counts.iter().map(|(_, count)| count[1])))),
+            ("sums", Arc::new(lists.finish())),
+        ])?)
+    }
 }

@@ -2,7 +2,9 @@
 
 use std::cmp::Ordering;
 
-use foldhash::HashMap;
+use cellstat_radio::earth::Direction;
+use datafusion::arrow::array::ArrayRef;
+use datafusion::common::Result;
 use geo::indexed::IntervalTreeMultiPolygon;
 use geo::{BoundingRect, Contains, Coord, MultiPolygon, Polygon};
 use rstar::RTree;
@@ -13,15 +15,13 @@ use crate::arguments::fingerprint;
 use crate::cleaning::IdIndex;
 use crate::clock;
 use crate::measures::{Position, compare_identifiers};
+use crate::tower_numbers::TowerNumbers;
 
 /// No place or area at all.
 pub(super) const NOWHERE: u32 = u32::MAX;
 
 /// Marks the code of an identifier that is not listed. Its other bits tell such identifiers apart.
 const UNLISTED: u32 = 1 << 31;
-
-/// How many identifiers are remembered, so that a column of junk cannot fill the memory.
-const MOST_REMEMBERED: usize = 1 << 20;
 
 #[derive(Default, Deserialize, Serialize)]
 pub struct Places {
@@ -47,9 +47,25 @@ pub(super) struct Gazetteer {
     list: Vec<Place>,
     meanings: Vec<Vec<(i32, u32)>>,
     spellings: IdIndex,
-    remembered: HashMap<u64, Meaning>,
+    numbers: TowerNumbers,
+    /// What each identifier in `numbers` means.
+    by_number: Vec<Meaning>,
+    spots: Vec<Spot>,
     boxes: RTree<GeomWithData<Rectangle<[f64; 2]>, u32>>,
     shapes: Vec<IntervalTreeMultiPolygon<f64>>,
+}
+
+/// What measuring needs of a listed place, in one cache line.
+#[derive(Clone, Copy)]
+pub(super) struct Spot {
+    pub position: Option<(Position, Direction)>,
+    pub area: Option<u32>,
+}
+
+impl Spot {
+    fn of(place: &Place) -> Self {
+        Self { position: place.position.map(|position| (position, Direction::new(position))), area: place.area }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -73,36 +89,48 @@ impl Gazetteer {
             Some(GeomWithData::new(Rectangle::from_corners(bounds.min().into(), bounds.max().into()), area))
         });
         Self {
+            spots: places.list.iter().map(Spot::of).collect(),
             list: places.list,
             meanings,
             spellings: IdIndex::new(&ids),
-            remembered: HashMap::default(),
+            numbers: TowerNumbers::default(),
+            by_number: vec![Meaning::Always(NOWHERE)],
             boxes: RTree::bulk_load(boxes.collect()),
             shapes: shapes.iter().map(IntervalTreeMultiPolygon::new).collect(),
         }
     }
 
-    #[inline]
-    pub fn code(&mut self, id: &str, time: i64) -> u32 {
-        if self.remembered.len() > MOST_REMEMBERED {
-            self.remembered.clear();
+    /// The code of each row's identifier at its time; [`NOWHERE`] for a null.
+    pub fn codes(&mut self, ids: &ArrayRef, times: &[i64]) -> Result<Vec<u32>> {
+        let mut codes = Vec::with_capacity(ids.len());
+        self.numbers.of_column(ids, &mut codes)?;
+        for id in &self.numbers.names[self.by_number.len()..] {
+            let unlisted = (fingerprint(id) as u32 | UNLISTED).min(NOWHERE - 1);
+            self.by_number.push(match self.spellings.find(id) {
+                Some(found) if self.meanings[found].len() > 1 => Meaning::ByDay(found as u32),
+                found => {
+                    Meaning::Always(found.and_then(|found| self.meanings[found].first()).map_or(unlisted, |it| it.1))
+                }
+            });
         }
-        let key = fingerprint(id);
-        let unlisted = (key as u32 | UNLISTED).min(NOWHERE - 1);
-        let meaning = self.remembered.entry(key).or_insert_with(|| match self.spellings.find(id) {
-            Some(found) if self.meanings[found].len() > 1 => Meaning::ByDay(found as u32),
-            found => Meaning::Always(found.and_then(|found| self.meanings[found].first()).map_or(unlisted, |it| it.1)),
-        });
-        match *meaning {
-            Meaning::Always(code) => code,
-            Meaning::ByDay(found) => {
-                let periods = &self.meanings[found as usize];
-                periods.iter().rfind(|period| i64::from(period.0) <= clock::day(time)).unwrap_or(&periods[0]).1
-            }
+        for (code, &time) in codes.iter_mut().zip(times) {
+            *code = match self.by_number[*code as usize] {
+                Meaning::Always(code) => code,
+                Meaning::ByDay(found) => {
+                    let periods = &self.meanings[found as usize];
+                    periods.iter().rfind(|period| i64::from(period.0) <= clock::day(time)).unwrap_or(&periods[0]).1
+                }
+            };
         }
+        Ok(codes)
     }
 
-    pub fn get(&self, code: u32) -> Option<&Place> {
+    #[inline]
+    pub fn spot(&self, code: u32) -> Option<&Spot> {
+        self.spots.get(code as usize)
+    }
+
+    fn get(&self, code: u32) -> Option<&Place> {
         self.list.get(code as usize)
     }
 

@@ -20,6 +20,9 @@ pub struct Settings {
     pub bounds: Bounds,
     /// Coordinates in one H3 cell of this resolution are one place; without it, those in one area.
     pub resolution: Option<u8>,
+    /// The first and the last day of the events that count, within one month, in days since 1970.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub days: Option<(i32, i32)>,
 }
 
 /// Subscribers outside these are set aside for the month.

@@ -1,8 +1,8 @@
 //! `cellstat_traveller_facts(time, origin, origin_lon, origin_lat, destination, destination_lon,
-//! destination_lat, settings)`, over one unit's month of trips.
+//! destination_lat, settings)`, over each unit's month of trips. The result's values add up to the month's facts.
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, Float64Array, StringViewArray};
-use datafusion::arrow::datatypes::Float64Type;
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, Float64Array};
+use datafusion::arrow::datatypes::{DataType, Float64Type};
 use datafusion::common::Result;
 use h3o::{LatLng, Resolution};
 
@@ -10,21 +10,21 @@ use super::facts::{Fact, Facts, SetAside};
 use super::places::{Gazetteer, NOWHERE};
 use super::{Settings, mobility};
 use crate::Span;
-use crate::accumulate::{Aggregate, Groups, Item, Measure, Rows, accumulator, stored_fields};
-use crate::arguments::Parameter::{Key, Number, Time};
-use crate::arguments::{Usage, is_position, texts};
+use crate::accumulate::{Aggregate, Groups, Item, Measure, Rows, accumulator, on_first_row, stored_fields};
+use crate::arguments::Parameter::{Number, Time, Tower};
+use crate::arguments::{Usage, is_position};
 use crate::clock::{DAY, MINUTE, day, local_times};
-use crate::measures::Position;
+use crate::measures::{Position, gyration};
 use crate::most_used::{Use, most_used};
 
 pub(super) fn facts() -> Aggregate {
-    let parameters = &[Time, Key, Number, Number, Key, Number, Number];
+    let parameters = &[Time, Tower, Number, Number, Tower, Number, Number];
     let usage = Usage { name: "cellstat_traveller_facts", parameters, optional: 0, documentation: None };
     let function = Aggregate::new(usage, |call| {
         let mut settings = Settings::of(call)?;
         accumulator(Travellers { places: Gazetteer::new(std::mem::take(&mut settings.places)), settings })
     });
-    function.returning(Facts::data_type)
+    function.returning(|_| DataType::LargeBinary)
 }
 
 #[derive(Clone, Copy)]
@@ -71,13 +71,16 @@ impl Item for Trip {
 }
 
 struct EndColumns<'a> {
-    ids: StringViewArray,
+    codes: Vec<u32>,
     coordinates: [&'a Float64Array; 2],
 }
 
 impl<'a> EndColumns<'a> {
-    fn new(columns: &'a [ArrayRef]) -> Result<Self> {
-        Ok(Self { ids: texts(&columns[0])?, coordinates: [1, 2].map(|at| columns[at].as_primitive::<Float64Type>()) })
+    fn new(columns: &'a [ArrayRef], times: &[i64], places: &mut Gazetteer) -> Result<Self> {
+        Ok(Self {
+            codes: places.codes(&columns[0], times)?,
+            coordinates: [1, 2].map(|at| columns[at].as_primitive::<Float64Type>()),
+        })
     }
 
     fn position(&self, row: usize) -> Option<Position> {
@@ -99,34 +102,30 @@ impl Measure for Travellers {
 
     fn read(&mut self, arguments: &[ArrayRef], rows: &Rows, mut add: impl FnMut(usize, Trip)) -> Result<()> {
         let times = local_times(&arguments[0], self.settings.calendar.zone())?;
-        let (origins, destinations) = (EndColumns::new(&arguments[1..4])?, EndColumns::new(&arguments[4..7])?);
+        let origins = EndColumns::new(&arguments[1..4], &times, &mut self.places)?;
+        let destinations = EndColumns::new(&arguments[4..7], &times, &mut self.places)?;
         rows.for_each(|row| {
             if arguments[0].is_valid(row) {
                 let time = times[row];
-                add(row, Trip { time, from: self.end(&origins, row, time), to: self.end(&destinations, row, time) });
+                add(row, Trip { time, from: self.end(&origins, row), to: self.end(&destinations, row) });
             }
         });
         Ok(())
     }
 
     fn results(&mut self, groups: Groups<'_, Trip>) -> Result<ArrayRef> {
-        let mut facts = Facts::default();
+        let (mut facts, count) = (Facts::default(), groups.len());
         groups.for_each(|trips| {
             trips.sort_unstable_by_key(|trip| (trip.time, trip.from.place, trip.to.place, trip.to.area));
             self.describe(trips, &mut facts);
-            facts.end_person();
         });
-        facts.finish()
-    }
-
-    fn results_size(&self, groups: usize, items: usize) -> usize {
-        Facts::size(groups, items, 4)
+        Ok(on_first_row(facts.to_bytes(), count))
     }
 }
 
 impl Travellers {
-    fn end(&mut self, columns: &EndColumns, row: usize, time: i64) -> End {
-        let code = columns.ids.is_valid(row).then(|| self.places.code(columns.ids.value(row), time));
+    fn end(&self, columns: &EndColumns, row: usize) -> End {
+        let code = Some(columns.codes[row]).filter(|&code| code != NOWHERE);
         let given = columns.position(row);
         let area = code.and_then(|code| self.places.area(code)).or_else(|| self.places.area_around(given?));
         let unnamed = || match self.settings.resolution {
@@ -141,7 +140,9 @@ impl Travellers {
 
     fn describe(&self, trips: &[Trip], facts: &mut Facts) {
         let between_areas = || trips.iter().filter_map(|trip| trip.from.area().zip(trip.to.area()));
-        mobility::add_flows(facts, between_areas());
+        for ((origin, destination), trips) in tally(between_areas()) {
+            facts.counted(Fact::Flow, origin, destination, trips);
+        }
         if let outside @ 1.. = trips.len() - between_areas().count() {
             facts.set_aside(SetAside::TripsOutside, outside);
         }
@@ -152,12 +153,21 @@ impl Travellers {
         let ends = trips.iter().flat_map(|trip| [trip.from, trip.to]);
         let mut stops: Vec<_> = ends.filter(|end| end.lon.is_finite()).map(|end| ((end.lon, end.lat), 1.0)).collect();
         let pairs = trips.iter().map(|trip| (trip.from.place, trip.to.place));
-        let measures = mobility::measures(facts, pairs.filter(|pair| pair.0.max(pair.1) != UNPLACED), &mut stops);
-        facts.measured(Fact::Resident, home, 1, measures);
+        let pairs = tally(pairs.filter(|pair| pair.0.max(pair.1) != UNPLACED));
+        let moves = pairs.iter().filter(|((origin, destination), _)| origin != destination).map(|pair| pair.1 as f64);
+        let total = pairs.iter().map(|pair| pair.1 as f64).sum();
+        facts.measured(Fact::Resident, home, 1, &mobility::measures(moves, total, gyration(&mut stops)));
         if let Some(area) = longest_stay(trips, calendar.work(), |day| !calendar.is_weekend_day(day)) {
             facts.counted(Fact::Commute, home, area, 1);
         }
     }
+}
+
+/// How often each distinct value occurs, in the order of the values.
+fn tally<T: Ord + Copy>(values: impl Iterator<Item = T>) -> Vec<(T, usize)> {
+    let mut values: Vec<T> = values.collect();
+    values.sort_unstable();
+    values.chunk_by(PartialEq::eq).map(|run| (run[0], run.len())).collect()
 }
 
 /// The area in which most of the span is spent. A stop lasts until the next trip, and the last until midnight.

@@ -11,12 +11,11 @@ use datafusion::logical_expr::Accumulator;
 
 use super::counts::{Counts, MINUTES, cell, grown};
 use super::rows::Rows;
-use super::towers::ViewCache;
 use super::{OTHER_KIND, Rollup, Settings, Side, Verdict};
 
 const MICROS_PER_MINUTE: i64 = 60_000_000;
 /// File numbers index an array.
-const MAX_FILES: u32 = 1 << 24;
+pub(super) const MAX_FILES: u32 = 1 << 24;
 
 pub(super) struct RollupAccumulator {
     settings: Settings,
@@ -27,7 +26,6 @@ pub(super) struct RollupAccumulator {
     /// By minute of the day: the first minute of its slot.
     slot_of_minute: Vec<usize>,
     counts: Counts,
-    caches: [ViewCache; 2],
     rows: Rows,
     /// A long run's sums by tower, all zero between runs.
     run_sums: Vec<[f64; 4]>,
@@ -63,12 +61,13 @@ impl RollupAccumulator {
                 .collect(),
             settings,
             counts: Counts::default(),
-            caches: Default::default(),
             rows: Rows::default(),
             run_sums: Vec::new(),
         }
     }
 
+    /// Inlined twice, so that the copy for single rows has no loops.
+    #[inline(always)]
     fn add_run(&mut self, run: Run, rows: Range<usize>) -> Result<()> {
         if !self.span.contains(&run.time) {
             return Ok(());
@@ -107,7 +106,7 @@ impl RollupAccumulator {
             total
         };
         if run.side != Side::Receiver as u8 {
-            pairs[stretch].add(part.pairs(), count, bytes);
+            pairs[stretch].add_rows(part.pairs());
         }
         let used = (rows.len() - faulty) as f64;
         tally[Verdict::Used as usize] += used;
@@ -127,8 +126,8 @@ impl Accumulator for RollupAccumulator {
         let [_, file, time, verdict, kind, side, tower, other, events, seconds] = values else {
             return exec_err!("cellstat_traffic_rollup takes ten arguments");
         };
-        self.counts.towers.of_column(tower, &mut self.caches[0], &mut self.rows.towers)?;
-        self.counts.towers.of_column(other, &mut self.caches[1], &mut self.rows.others)?;
+        self.counts.towers.of_column(tower, &mut self.rows.towers)?;
+        self.counts.towers.of_column(other, &mut self.rows.others)?;
         self.rows.read_amounts(events, seconds)?;
 
         let time = as_primitive_array::<TimestampMicrosecondType>(time)?;
@@ -152,15 +151,21 @@ impl Accumulator for RollupAccumulator {
             let run = run_at(start);
             let change = if one_run { None } else { (start + 1..times.len()).find(|&row| run_at(row) != run) };
             let end = change.unwrap_or(times.len());
-            self.add_run(run, start..end)?;
+            if end == start + 1 {
+                self.add_run(run, start..start + 1)?
+            } else {
+                self.add_run(run, start..end)?
+            }
             start = end;
         }
+        let towers = self.counts.towers.names.len();
+        self.counts.pairs.iter_mut().for_each(|pairs| pairs.tidy(towers));
         Ok(())
     }
 
     fn merge_batch(&mut self, states: &[ArrayRef]) -> Result<()> {
         for bytes in as_large_binary_array(&states[0])?.iter().flatten() {
-            let merged = Rollup::from_bytes(bytes).and_then(|rollup| self.counts.absorb(&rollup));
+            let merged = Rollup::from_bytes(bytes).and_then(|rollup| self.counts.absorb(rollup));
             merged.ok_or_else(|| exec_datafusion_err!("a partial rollup comes from another version of cellstat"))?;
         }
         Ok(())
@@ -171,11 +176,10 @@ impl Accumulator for RollupAccumulator {
     }
 
     fn evaluate(&mut self) -> Result<ScalarValue> {
-        self.caches = Default::default();
         Ok(ScalarValue::LargeBinary(Some(std::mem::take(&mut self.counts).into_rollup().to_bytes())))
     }
 
     fn size(&self) -> usize {
-        size_of_val(self) + self.counts.bytes + self.counts.towers.bytes()
+        size_of_val(self) + self.counts.size()
     }
 }

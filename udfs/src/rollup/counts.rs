@@ -1,8 +1,10 @@
 //! The running sums of a rollup, laid out for adding into.
 
-use super::packed::{Rollup, Series};
-use super::pairs::{PairRows, Pairs};
-use super::towers::TowerNumbers;
+use std::sync::Arc;
+
+use super::packed::{Packer, Rollup, Series};
+use super::pairs::Pairs;
+use crate::tower_numbers::TowerNumbers;
 
 /// Calls, texts and other rows, on days 0 to 31.
 const CELLS: usize = 3 * 32;
@@ -44,20 +46,19 @@ pub(super) fn grown<'a, T: Default>(list: &'a mut Vec<T>, length: usize, bytes: 
     list
 }
 
-/// The sum of rollups of one month, without their tallies by file.
+/// The sum of rollups of one month.
 pub fn merge(rollups: impl IntoIterator<Item = Rollup>) -> Option<Rollup> {
     let mut counts = Counts::default();
     for rollup in rollups {
-        counts.absorb(&rollup)?;
+        counts.absorb(rollup)?;
     }
-    counts.files.clear();
     Some(counts.into_rollup())
 }
 
 impl Counts {
     /// `None` if the rollup points outside itself.
-    pub fn absorb(&mut self, rollup: &Rollup) -> Option<()> {
-        let numbers: Vec<u32> = rollup.towers.iter().map(|name| self.towers.of_name(name)).collect();
+    pub fn absorb(&mut self, rollup: Rollup) -> Option<()> {
+        let numbers: Arc<[u32]> = rollup.towers.iter().map(|name| self.towers.of_name(name)).collect();
         let tower = |theirs: u32| numbers.get(theirs as usize).copied();
         let (count, bytes) = (self.towers.names.len(), &mut self.bytes);
         for series in &rollup.days {
@@ -67,18 +68,9 @@ impl Counts {
             let slots = grown(&mut self.slots[cell(series.kind, series.day)], MINUTES, bytes);
             add(grown(slots.get_mut(series.key as usize)?, count, bytes), series, tower)?;
         }
-        let (mut senders, mut receivers, mut events) = (Vec::new(), Vec::new(), Vec::new());
-        for series in &rollup.pairs {
-            receivers.clear();
-            events.clear();
-            for (receiver, [amount]) in series.entries() {
-                receivers.push(tower(receiver)?);
-                events.push(amount);
-            }
-            senders.clear();
-            senders.resize(events.len(), tower(series.key)?);
-            let rows = PairRows { senders: &senders, receivers: &receivers, events: &events };
-            self.pairs[cell(series.kind, series.day)].add(rows, count, bytes);
+        for series in rollup.pairs {
+            tower(series.entries().last()?.0)?;
+            self.pairs[cell(series.kind, series.day)].add_series(tower(series.key)?, series, Some(numbers.clone()));
         }
         for series in &rollup.minutes {
             add(grown(&mut self.minutes[cell(series.kind, series.day)], MINUTES, bytes), series, Some)?;
@@ -90,22 +82,25 @@ impl Counts {
         Some(())
     }
 
+    pub fn size(&self) -> usize {
+        self.bytes + self.towers.bytes() + self.pairs.iter().map(Pairs::bytes).sum::<usize>()
+    }
+
     pub fn into_rollup(self) -> Rollup {
         fn cells<T>(lists: Vec<T>) -> impl Iterator<Item = (u8, u8, T)> {
             (0u8..).zip(lists).map(|(cell, list)| (cell / 32, cell % 32, list))
         }
         fn pack<const N: usize>(kind: u8, day: u8, key: u32, sums: Vec<[f64; N]>) -> Option<Series<N>> {
-            Series::pack(kind, day, key, (0..).zip(sums))
+            let mut packer = Packer::default();
+            (0..).zip(sums).for_each(|(index, amounts)| packer.push(index, amounts));
+            packer.finish(kind, day, key)
         }
         let slots = cells(self.slots).flat_map(|(kind, day, slots)| {
             (0..).zip(slots).filter_map(move |(minute, sums)| pack(kind, day, minute, sums))
         });
         let mut pairs = Vec::new();
-        for (kind, day, matrix) in cells(self.pairs) {
-            matrix.drain(|rows| {
-                let entries = rows.receivers.iter().zip(rows.events).map(|(&receiver, &events)| (receiver, [events]));
-                pairs.extend(Series::pack(kind, day, rows.senders[0], entries));
-            });
+        for (kind, day, of_cell) in cells(self.pairs) {
+            of_cell.drain(kind, day, self.towers.names.len(), |series| pairs.push(series));
         }
         Rollup {
             towers: self.towers.names,

@@ -6,19 +6,24 @@ mod accumulator;
 mod counts;
 mod packed;
 mod pairs;
+mod riding;
 mod rows;
+mod scatter;
 mod settings;
-mod towers;
 
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef};
 use datafusion::common::{Result, plan_err};
 use datafusion::logical_expr::function::{AccumulatorArgs, StateFieldsArgs};
-use datafusion::logical_expr::{Accumulator, AggregateUDF, AggregateUDFImpl, Signature, Volatility};
+use datafusion::logical_expr::{Accumulator, AggregateUDF, AggregateUDFImpl, GroupsAccumulator, Signature, Volatility};
 use datafusion::physical_expr::expressions::Literal;
 
 pub use counts::merge;
 pub use packed::{Rollup, Series};
+pub use riding::{FILES_PER_SOURCE, NO_FILE, pieces};
+pub use scatter::Scatter;
 pub use settings::{Settings, Side, Verdict};
+
+use crate::carried;
 
 /// The `kind` of rows that are neither calls (0) nor texts (1). They count as coverage but not as traffic.
 pub const OTHER_KIND: u8 = 2;
@@ -49,10 +54,22 @@ impl AggregateUDFImpl for TrafficRollup {
     }
 
     fn accumulator(&self, args: AccumulatorArgs) -> Result<Box<dyn Accumulator>> {
-        let text = args.exprs[0].downcast_ref::<Literal>().and_then(|literal| literal.value().try_as_str()?);
-        match text.and_then(Settings::parse) {
-            Some(settings) => Ok(Box::new(accumulator::RollupAccumulator::new(settings))),
-            None => plan_err!("cellstat_traffic_rollup takes its settings as a literal first argument"),
-        }
+        Ok(Box::new(accumulator::RollupAccumulator::new(settings_of(&args)?)))
+    }
+
+    fn groups_accumulator_supported(&self, _: AccumulatorArgs) -> bool {
+        true
+    }
+
+    fn create_groups_accumulator(&self, args: AccumulatorArgs) -> Result<Box<dyn GroupsAccumulator>> {
+        Ok(Box::new(riding::Riding::new(settings_of(&args)?)))
+    }
+}
+
+fn settings_of(args: &AccumulatorArgs) -> Result<Settings> {
+    let literal = args.exprs[0].downcast_ref::<Literal>().map(Literal::value);
+    match literal.and_then(|value| carried::unwrap(value).or(value.try_as_str().flatten())).and_then(Settings::parse) {
+        Some(settings) => Ok(settings),
+        None => plan_err!("cellstat_traffic_rollup takes its settings as a literal first argument"),
     }
 }

@@ -18,7 +18,7 @@ pub struct Rollup {
     pub pairs: Vec<Series<1>>,
     /// Rows and events per minute of the day.
     pub minutes: Vec<Series<2>>,
-    /// Rows per file number and [`super::Verdict`]. Not kept by [`super::merge`].
+    /// Rows per file number and [`super::Verdict`].
     pub files: Vec<Series<9>>,
 }
 
@@ -32,18 +32,38 @@ pub struct Series<const N: usize> {
     packed: Vec<u8>,
 }
 
-impl<const N: usize> Series<N> {
-    /// Leaves out entries that are all zero; `None` when that leaves nothing.
-    pub(super) fn pack(kind: u8, day: u8, key: u32, entries: impl Iterator<Item = (u32, [f64; N])>) -> Option<Self> {
-        let (mut packed, mut previous) = (Vec::new(), 0);
-        for (index, amounts) in entries.filter(|(_, amounts)| amounts.iter().any(|&amount| amount != 0.0)) {
-            put(&mut packed, u64::from(index - previous));
-            previous = index;
-            amounts.into_iter().for_each(|amount| put_amount(&mut packed, amount));
+/// Builds one series after another.
+#[derive(Default)]
+pub(super) struct Packer {
+    packed: Vec<u8>,
+    previous: u32,
+}
+
+impl Packer {
+    /// Indices ascend. An entry that is all zero is left out.
+    #[inline]
+    pub fn push<const N: usize>(&mut self, index: u32, amounts: [f64; N]) {
+        if amounts.iter().any(|&amount| amount != 0.0) {
+            put(&mut self.packed, u64::from(index - std::mem::replace(&mut self.previous, index)));
+            amounts.into_iter().for_each(|amount| put_amount(&mut self.packed, amount));
         }
-        (!packed.is_empty()).then_some(Self { kind, day, key, packed })
     }
 
+    /// `None` for a series without entries.
+    pub fn finish<const N: usize>(&mut self, kind: u8, day: u8, key: u32) -> Option<Series<N>> {
+        let series = (!self.packed.is_empty()).then(|| Series { kind, day, key, packed: self.packed.clone() });
+        self.packed.clear();
+        self.previous = 0;
+        series
+    }
+}
+
+impl<const N: usize> Series<N> {
+    pub(super) fn bytes(&self) -> usize {
+        self.packed.len()
+    }
+
+    #[inline]
     pub fn entries(&self) -> impl Iterator<Item = (u32, [f64; N])> + '_ {
         let (mut reader, mut index) = (Reader(&self.packed), 0u32);
         std::iter::from_fn(move || {
@@ -58,6 +78,11 @@ impl<const N: usize> Series<N> {
 }
 
 impl Rollup {
+    /// About what it takes in memory, nearly all of which is pairs.
+    pub fn bytes(&self) -> usize {
+        self.pairs.iter().map(Series::bytes).sum()
+    }
+
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut out = Vec::new();
         put(&mut out, FORMAT_VERSION);

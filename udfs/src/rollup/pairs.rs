@@ -1,24 +1,46 @@
 //! Events from each tower to each other tower.
+//!
+//! Among a few thousand towers, a matrix of bytes takes them. Among more, a matrix or a hash table would miss the
+//! cache on every row. So rows are only appended to a log for their block of senders, and added up a sender at a time.
 
-use foldhash::HashMap;
+use std::sync::Arc;
 
-use super::counts::grown;
+use super::packed::{Packer, Series};
+use super::scatter::Scatter;
 use crate::prefetch::{LOOK_AHEAD, prefetch};
 
-/// A hash entry takes about as much room as this many dense counters.
-const DENSE_PER_ENTRY: usize = 8;
+const WIDEST_MATRIX: usize = 4096;
+const SENDERS_PER_BLOCK: usize = 64;
+/// A logged row is its sender within the block, its receiver and its events, from the highest bit down.
+const EVENT_BITS: u32 = 5;
+const RECEIVER_BITS: u32 = 21;
+/// A shorter log is not worth adding up before the end.
+const LONG_LOG_BYTES: usize = 64 << 20;
 
-/// A pair's events are its byte in `low` plus its amount in `by_sender`.
-///
-/// Bytes are quick to add to, but a matrix of them is made only once it is no larger than what it replaces.
-/// 1,666 towers get there at once, and 100,000 cells never.
+/// A pair's events are the sum of what the matrix, the logs and the pieces have of it.
 #[derive(Default)]
 pub(super) struct Pairs {
-    low: Vec<u8>,
+    matrix: Vec<u8>,
     width: usize,
-    by_sender: Vec<Receivers>,
-    /// The memory that `by_sender` took on since the matrix was made.
-    recent_bytes: isize,
+    blocks: Vec<Block>,
+    log_bytes: usize,
+    piece_bytes: usize,
+}
+
+#[derive(Default)]
+struct Block {
+    log: Vec<u32>,
+    /// Rows whose events are fractional, or too many for their bits.
+    large: Vec<(u32, f64)>,
+    pieces: Vec<Piece>,
+}
+
+/// Sums of one sender that are packed already.
+struct Piece {
+    sender: u32,
+    series: Series<1>,
+    /// Our number for each of its receivers, if it comes from another rollup.
+    numbers: Option<Arc<[u32]>>,
 }
 
 /// Columns of one length.
@@ -30,136 +52,131 @@ pub(super) struct PairRows<'a> {
 }
 
 impl Pairs {
-    /// Tower numbers are below `tower_count`. `bytes` follows the memory that this takes.
-    #[inline]
-    pub fn add(&mut self, rows: PairRows<'_>, tower_count: usize, bytes: &mut usize) {
-        grown(&mut self.by_sender, tower_count, bytes);
-        if self.width >= tower_count {
-            return self.add_to_matrix(rows, tower_count, bytes);
-        }
-        let before = *bytes as isize;
-        for ((&sender, &receiver), &events) in rows.senders.iter().zip(rows.receivers).zip(rows.events) {
-            self.by_sender[sender as usize].add(receiver, events, tower_count, bytes);
-        }
-        self.recent_bytes += *bytes as isize - before;
-        // With room for towers that turn up later.
-        let width = tower_count + tower_count / 32;
-        if self.recent_bytes >= (width * width - self.low.len()) as isize {
-            self.widen(width, tower_count, bytes);
-        }
+    pub fn bytes(&self) -> usize {
+        // Lists are a third empty on average.
+        self.matrix.len() + self.log_bytes * 3 / 2 + self.piece_bytes + size_of_val(&self.blocks[..])
     }
 
-    #[inline]
-    fn add_to_matrix(&mut self, rows: PairRows<'_>, tower_count: usize, bytes: &mut usize) {
-        let (low, width) = (&mut self.low[..], self.width);
-        let (senders, receivers) = (&rows.senders[..rows.events.len()], &rows.receivers[..rows.events.len()]);
-        let place = |row: usize| senders[row] as usize * width + receivers[row] as usize;
-        for (row, &events) in rows.events.iter().enumerate() {
-            if row + LOOK_AHEAD < senders.len() {
-                prefetch(low.as_ptr().wrapping_add(place(row + LOOK_AHEAD)));
-            }
-            let (byte, whole) = (&mut low[place(row)], low_bits(events) as u8);
-            match byte.checked_add(whole) {
-                Some(sum) if f64::from(whole) == events => *byte = sum,
-                _ => {
-                    let carried = events + f64::from(std::mem::take(byte));
-                    self.by_sender[senders[row] as usize].carry(receivers[row], carried, tower_count, bytes);
-                }
-            }
-        }
-    }
-
-    /// Moves everything that fits into a matrix of that width.
-    #[cold]
-    fn widen(&mut self, width: usize, tower_count: usize, bytes: &mut usize) {
-        let wider = Self { low: vec![0; width * width], width, ..Self::default() };
-        let old = std::mem::replace(self, wider);
-        *bytes += self.low.len();
-        *bytes -= old.low.len() + size_of_val(&old.by_sender[..]);
-        *bytes -= old.by_sender.iter().map(Receivers::bytes).sum::<usize>();
-        grown(&mut self.by_sender, tower_count, bytes);
-        old.drain(|rows| self.add_to_matrix(rows, tower_count, bytes));
-    }
-
-    /// Visits the pairs of each sender that has any, by ascending receiver.
-    pub fn drain(self, mut visit: impl FnMut(PairRows<'_>)) {
-        let mut rows = self.low.chunks(self.width.max(1));
-        let (mut senders, mut receivers, mut events, mut beyond) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        for (sender, Receivers { dense, rest }) in (0..).zip(self.by_sender) {
-            events.clear();
-            events.extend(rows.next().unwrap_or_default().iter().copied().map(f64::from));
-            events.resize(events.len().max(dense.len()), 0.0);
-            events.iter_mut().zip(dense).for_each(|(sum, more)| *sum += f64::from(more));
-            for (receiver, more) in rest {
-                match events.get_mut(receiver as usize) {
-                    Some(sum) => *sum += more,
-                    None => beyond.push((receiver, more)),
-                }
-            }
-            drop_zeros(&mut events, &mut receivers);
-            beyond.sort_unstable_by_key(|&(receiver, _)| receiver);
-            receivers.extend(beyond.iter().map(|entry| entry.0));
-            events.extend(beyond.drain(..).map(|entry| entry.1));
-            senders.clear();
-            senders.resize(events.len(), sender);
-            if !events.is_empty() {
-                visit(PairRows { senders: &senders, receivers: &receivers, events: &events });
-            }
-        }
-    }
-}
-
-/// `positions` gets where the other amounts were. Without a branch, which would be guessed wrong.
-fn drop_zeros(amounts: &mut Vec<f64>, positions: &mut Vec<u32>) {
-    positions.resize(amounts.len(), 0);
-    let mut kept = 0;
-    for position in 0..amounts.len() {
-        let amount = amounts[position];
-        (amounts[kept], positions[kept]) = (amount, position as u32);
-        kept += usize::from(amount != 0.0);
-    }
-    amounts.truncate(kept);
-    positions.truncate(kept);
-}
-
-/// One sender's amounts, sparse until an array would be smaller.
-#[derive(Default)]
-struct Receivers {
-    dense: Vec<u32>,
-    /// Receivers beyond `dense`, and amounts that are fractional or would overflow it.
-    rest: HashMap<u32, f64>,
-}
-
-impl Receivers {
     #[inline(always)]
-    fn add(&mut self, receiver: u32, events: f64, tower_count: usize, bytes: &mut usize) {
-        if !add_dense(&mut self.dense, receiver, events) {
-            self.add_sparse(receiver, events, tower_count, bytes);
+    pub fn add_rows(&mut self, rows: PairRows<'_>) {
+        let (senders, receivers) = (&rows.senders[..rows.events.len()], &rows.receivers[..rows.events.len()]);
+        for (row, &events) in rows.events.iter().enumerate() {
+            let ahead = row + LOOK_AHEAD;
+            if ahead < senders.len() && self.width > 0 {
+                prefetch(
+                    self.matrix.as_ptr().wrapping_add(senders[ahead] as usize * self.width + receivers[ahead] as usize),
+                );
+            }
+            self.add(senders[row], receivers[row], events);
         }
     }
 
-    #[cold]
-    fn carry(&mut self, receiver: u32, events: f64, tower_count: usize, bytes: &mut usize) {
-        self.add(receiver, events, tower_count, bytes);
-    }
-
-    #[inline(never)]
-    fn add_sparse(&mut self, receiver: u32, events: f64, tower_count: usize, bytes: &mut usize) {
-        *bytes -= self.bytes();
-        *self.rest.entry(receiver).or_default() += events;
-        let missing = tower_count - self.dense.len();
-        if missing > 0 && self.rest.len() * DENSE_PER_ENTRY >= missing {
-            self.dense.reserve_exact(missing);
-            self.dense.resize(tower_count, 0);
-            let rest = std::mem::take(&mut self.rest).into_iter();
-            self.rest = rest.filter(|&(receiver, events)| !add_dense(&mut self.dense, receiver, events)).collect();
+    #[inline(always)]
+    pub fn add(&mut self, sender: u32, receiver: u32, mut events: f64) {
+        if (sender.max(receiver) as usize) < self.width {
+            let (byte, whole) =
+                (&mut self.matrix[sender as usize * self.width + receiver as usize], low_bits(events) as u8);
+            match byte.checked_add(whole) {
+                Some(sum) if f64::from(whole) == events => return *byte = sum,
+                _ => events += f64::from(std::mem::take(byte)),
+            }
         }
-        *bytes += self.bytes();
+        let pair = ((sender % SENDERS_PER_BLOCK as u32) << RECEIVER_BITS | receiver) << EVENT_BITS;
+        let few = low_bits(events) % (1 << EVENT_BITS);
+        if f64::from(few) == events {
+            self.block(sender).log.push(pair | few);
+            self.log_bytes += size_of::<u32>();
+        } else {
+            self.block(sender).large.push((pair, events));
+            self.log_bytes += size_of::<(u32, f64)>();
+        }
     }
 
-    fn bytes(&self) -> usize {
-        self.dense.len() * size_of::<u32>() + self.rest.len() * DENSE_PER_ENTRY * size_of::<u32>()
+    /// A sender's series from a rollup whose towers have these `numbers` here.
+    pub fn add_series(&mut self, sender: u32, series: Series<1>, numbers: Option<Arc<[u32]>>) {
+        self.piece_bytes += size_of::<Piece>() + series.bytes();
+        self.block(sender).pieces.push(Piece { sender, series, numbers });
     }
+
+    #[inline(always)]
+    fn block(&mut self, sender: u32) -> &mut Block {
+        let at = sender as usize / SENDERS_PER_BLOCK;
+        if at >= self.blocks.len() {
+            self.blocks.resize_with(at + 1, Block::default);
+        }
+        &mut self.blocks[at]
+    }
+
+    /// Between batches: makes the matrix once it is no larger than the log, and adds up a long log.
+    pub fn tidy(&mut self, towers: usize) {
+        // With room for towers that turn up later.
+        let width = towers + towers / 32;
+        if towers > self.width && width <= WIDEST_MATRIX && self.log_bytes >= width * width {
+            self.settle(towers);
+            (self.matrix, self.width) = (vec![0; width * width], width);
+        } else if self.log_bytes > LONG_LOG_BYTES.max(2 * self.piece_bytes) {
+            self.settle(towers);
+        }
+    }
+
+    fn settle(&mut self, towers: usize) {
+        std::mem::take(self).drain(0, 0, towers, |series| self.add_series(series.key, series, None));
+    }
+
+    /// Visits the series of each sender that has any, by ascending sender.
+    pub fn drain(mut self, kind: u8, day: u8, towers: usize, mut visit: impl FnMut(Series<1>)) {
+        self.blocks.resize_with(self.blocks.len().max(self.width.div_ceil(SENDERS_PER_BLOCK)), Block::default);
+        if self.blocks.is_empty() {
+            return;
+        }
+        let (mut sums, mut packer) = (Scatter::new(towers.max(self.width)), Packer::default());
+        let (mut rows, mut log) = (self.matrix.chunks(self.width.max(1)), Vec::new());
+        for (first, mut block) in (0..).step_by(SENDERS_PER_BLOCK).zip(self.blocks) {
+            let ends = sort_by_sender(&block.log, &mut log);
+            block.large.sort_by_key(|row| sender_of(row.0));
+            block.pieces.sort_by_key(|piece| piece.sender);
+            let (mut large, mut pieces) = (block.large.into_iter().peekable(), block.pieces.into_iter().peekable());
+            let mut start = 0;
+            for (within, end) in ends.into_iter().enumerate() {
+                let sender = first + within as u32;
+                sums.add_all(rows.next().unwrap_or_default());
+                for &row in &log[std::mem::replace(&mut start, end)..end] {
+                    sums.add(receiver_of(row), (row % (1 << EVENT_BITS)).into());
+                }
+                while let Some((row, events)) = large.next_if(|row| sender_of(row.0) == within) {
+                    sums.add(receiver_of(row), events);
+                }
+                while let Some(Piece { series, numbers, .. }) = pieces.next_if(|piece| piece.sender == sender) {
+                    for (theirs, [events]) in series.entries() {
+                        sums.add(numbers.as_ref().map_or(theirs, |numbers| numbers[theirs as usize]), events);
+                    }
+                }
+                sums.drain(|receiver, events| packer.push(receiver, [events]));
+                packer.finish(kind, day, sender).into_iter().for_each(&mut visit);
+            }
+        }
+    }
+}
+
+fn sender_of(row: u32) -> usize {
+    (row >> (RECEIVER_BITS + EVENT_BITS)) as usize
+}
+
+fn receiver_of(row: u32) -> u32 {
+    (row >> EVENT_BITS) % (1 << RECEIVER_BITS)
+}
+
+/// Returns where each sender's rows end in `sorted`.
+fn sort_by_sender(log: &[u32], sorted: &mut Vec<u32>) -> [usize; SENDERS_PER_BLOCK] {
+    let (mut next, mut total) = ([0; SENDERS_PER_BLOCK], 0);
+    log.iter().for_each(|&row| next[sender_of(row)] += 1);
+    next.iter_mut().for_each(|count| total += std::mem::replace(count, total));
+    sorted.resize(log.len(), 0);
+    for &row in log {
+        sorted[next[sender_of(row)]] = row;
+        next[sender_of(row)] += 1;
+    }
+    next
 }
 
 /// A whole number's value, and something else for any other number. Quicker than a saturating cast.
@@ -167,17 +184,4 @@ impl Receivers {
 fn low_bits(events: f64) -> u32 {
     const TWO_TO_THE_52: f64 = 4_503_599_627_370_496.0;
     (events + TWO_TO_THE_52).to_bits() as u32
-}
-
-#[inline(always)]
-fn add_dense(dense: &mut [u32], receiver: u32, events: f64) -> bool {
-    let whole = low_bits(events);
-    if let Some(counter) = dense.get_mut(receiver as usize)
-        && f64::from(whole) == events
-        && let Some(sum) = counter.checked_add(whole)
-    {
-        *counter = sum;
-        return true;
-    }
-    false
 }

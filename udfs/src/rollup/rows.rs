@@ -34,7 +34,7 @@ impl Rows {
     }
 
     /// Tallies the rows that cannot be used and zeroes their amounts, so that later loops need no test.
-    #[inline]
+    #[inline(always)]
     pub fn blank_faulty(&mut self, rows: Range<usize>, needs_tower: bool, tally: &mut [f64; 9]) -> usize {
         let is_count = |events: f64| (0.0..f64::INFINITY).contains(&events);
         let is_placed = |(tower, other): (&u32, &u32)| (tower | other != 0) | !needs_tower;
@@ -56,7 +56,7 @@ impl Rows {
         faulty
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn part(&self, rows: Range<usize>) -> Part<'_> {
         Part {
             towers: &self.towers[rows.clone()],
@@ -69,7 +69,7 @@ impl Rows {
 
 impl Part<'_> {
     /// Adds to each tower's events and seconds, sent and then received. Returns the events of all rows.
-    #[inline]
+    #[inline(always)]
     pub fn credit(&self, side: u8, sums: &mut [[f64; 4]]) -> f64 {
         match side {
             _ if side == Side::Receiver as u8 => self.credit_as::<2, false>(sums),
@@ -78,7 +78,7 @@ impl Part<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn credit_as<const AT: usize, const OTHER_RECEIVES: bool>(&self, sums: &mut [[f64; 4]]) -> f64 {
         let add = |sums: &mut [f64], [events, seconds]: [f64; 2]| {
             (sums[0], sums[1]) = (sums[0] + events, sums[1] + seconds);
@@ -101,7 +101,7 @@ impl Part<'_> {
         total + pending[0]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn pairs(&self) -> PairRows<'_> {
         PairRows { senders: self.towers, receivers: self.others, events: self.events }
     }

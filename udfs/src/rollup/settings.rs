@@ -1,6 +1,7 @@
 //! What a rollup is told: its settings, and the codes that describe each row.
 
 use chrono::NaiveDate;
+use datafusion::common::ScalarValue;
 
 /// Travels as one text argument, since a cluster looks functions up by name.
 #[derive(Clone, Debug, PartialEq)]
@@ -25,6 +26,10 @@ impl std::fmt::Display for Settings {
 }
 
 impl Settings {
+    pub fn to_argument(&self) -> ScalarValue {
+        crate::carried::wrap(self.to_string())
+    }
+
     pub(super) fn parse(text: &str) -> Option<Self> {
         let list = |text: &str| text.split_terminator(',').map(|number| number.parse().ok()).collect::<Option<_>>();
         let mut parts = text.split(';');

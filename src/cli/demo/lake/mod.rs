@@ -23,8 +23,8 @@ use crate::base::progress;
 use crate::tables::output;
 
 const FIRST_DAY: NaiveDate = NaiveDate::from_ymd_opt(YEAR, 1, 1).unwrap();
-/// The panel covers this many days at the end of the lake.
-pub const PANEL_DAYS: u32 = 28;
+/// The panel covers this many days at the end of the lake, which by default are a complete month.
+pub const PANEL_DAYS: u32 = 31;
 /// A smaller source gets a file a month, since opening a file would cost more than reading it.
 const EVENTS_FOR_DAILY_FILES: f64 = 50_000.0;
 

@@ -1,14 +1,13 @@
-//! Calls and texts. `contacts` holds each counterpart's events in order of time.
+//! Calls and texts, and the counterparts with whom they are exchanged.
 
-use super::{Spread, is_nocturnal, pareto_count};
-use crate::Span;
+use super::{Spread, kept, pareto_count};
 use crate::clock::{HOUR, SECOND};
 use crate::measures::entropy;
-use crate::profile::event::{Event, Kind};
-use crate::profile::mobility::gathered;
+use crate::profile::event::Kind;
+use crate::profile::person::{NONE, Step};
 
-fn seconds_between(earlier: &Event, later: &Event) -> f64 {
-    (later.time() - earlier.time()) as f64 / SECOND as f64
+fn seconds(micros: i64) -> f64 {
+    micros as f64 / SECOND as f64
 }
 
 /// All calls, or all texts.
@@ -21,20 +20,6 @@ pub(super) struct Channel {
     pub contacts: Option<Contacts>,
 }
 
-impl Channel {
-    pub fn of(kind: Kind, events: &[Event], contacts: &[&[Event]], night: Span) -> Option<Self> {
-        let events = gathered(events.iter().filter(|event| event.is(kind)));
-        (!events.is_empty()).then(|| Self {
-            count: events.len() as f64,
-            incoming: events.iter().filter(|event| event.is_in()).count() as f64,
-            outgoing: events.iter().filter(|event| event.is_out()).count() as f64,
-            nocturnal: events.iter().filter(|event| is_nocturnal(night, event)).count() as f64,
-            gaps: Spread::of(events.windows(2).map(|pair| seconds_between(pair[0], pair[1]))),
-            contacts: Contacts::of(kind, contacts),
-        })
-    }
-}
-
 #[derive(Clone, Copy)]
 pub(super) struct Contacts {
     pub count: f64,
@@ -42,33 +27,6 @@ pub(super) struct Contacts {
     pub interactions: Spread,
     pub balance: Spread,
     pub pareto: f64,
-}
-
-impl Contacts {
-    fn of(kind: Kind, contacts: &[&[Event]]) -> Option<Self> {
-        let count = |events: &&[Event]| {
-            let events = || events.iter().filter(|event| event.is(kind));
-            (events().count() as f64, events().filter(|event| event.is_out()).count() as f64)
-        };
-        let counts = gathered(contacts.iter().map(count).filter(|count| count.0 > 0.0));
-        let all = || counts.iter().map(|count| count.0);
-        let total = all().sum();
-        Some(Self {
-            interactions: Spread::of(all())?,
-            count: counts.len() as f64,
-            entropy: entropy(all(), total, f64::ln),
-            balance: Spread::of(counts.iter().map(|count| count.1 / total))?,
-            pareto: pareto_count(all()) / total,
-        })
-    }
-}
-
-pub(super) fn pareto_durations(contacts: &[&[Event]]) -> Option<f64> {
-    let is_call = |event: &&Event| event.is(Kind::Call);
-    let calls = contacts.iter().copied().flatten().filter(is_call).count();
-    let called = contacts.iter().filter(|events| events.iter().any(|event| is_call(&event)));
-    let seconds = called.map(|events| events.iter().filter(is_call).filter_map(Event::duration).sum());
-    (calls > 0).then(|| pareto_count(seconds) / calls as f64)
 }
 
 /// A conversation is a run of texts with one contact, ended by a call or an hour's silence.
@@ -79,23 +37,122 @@ pub(super) struct Conversations {
     pub response_delay: Option<Spread>,
 }
 
-impl Conversations {
-    pub fn of(contacts: &[&[Event]]) -> Option<Self> {
-        let continues = |a: &Event, b: &Event| a.is(Kind::Text) && b.is(Kind::Text) && b.time() - a.time() < HOUR;
-        let runs = contacts.iter().flat_map(|events| events.chunk_by(continues));
-        let (mut all, mut initiated, mut received, mut answered, mut delays) = (0u32, 0, 0u32, 0, Vec::new());
-        for texts in runs.filter(|run| run[0].is(Kind::Text)) {
-            all += 1;
-            initiated += u32::from(texts[0].is_out());
-            received += u32::from(texts[0].is_in());
-            answered += u32::from(texts[0].is_in() && texts.iter().any(Event::is_out));
-            let replies = texts.windows(2).filter(|pair| pair[0].is_in() && pair[1].is_out());
-            delays.extend(replies.map(|pair| seconds_between(&pair[0], &pair[1])).filter(|&delay| delay > 0.0));
+/// Events of one kind.
+#[derive(Clone, Copy, Default)]
+struct Counts {
+    all: u32,
+    incoming: u32,
+    outgoing: u32,
+    nocturnal: u32,
+}
+
+#[derive(Clone, Copy)]
+struct Contact {
+    /// By kind: all events, and the outgoing ones.
+    events: [[u32; 2]; 2],
+    call_seconds: f64,
+    /// Before this time, a text continues the conversation.
+    open_until: i64,
+    last_was_in: bool,
+    /// The other began the conversation, and has had no text in it yet.
+    awaits_answer: bool,
+}
+
+/// What one pass over the events in order of time finds.
+#[derive(Default)]
+pub(super) struct Exchanges {
+    by_kind: [Counts; 3],
+    contacts: Vec<Contact>,
+    /// By their first text.
+    conversations: Counts,
+    answered: u32,
+    delays: Vec<f64>,
+}
+
+impl Exchanges {
+    pub fn of(steps: &[Step], contacts: usize) -> Self {
+        let unseen = Contact {
+            events: [[0; 2]; 2],
+            call_seconds: 0.0,
+            open_until: i64::MIN,
+            last_was_in: false,
+            awaits_answer: false,
+        };
+        let mut found = Self { contacts: vec![unseen; contacts], ..Self::default() };
+        for step in steps {
+            let counts = &mut found.by_kind[step.kind as usize];
+            counts.all += 1;
+            counts.incoming += u32::from(step.is_in);
+            counts.outgoing += u32::from(step.is_out);
+            counts.nocturnal += u32::from(step.is_nocturnal);
+            if step.contact != NONE && step.kind != Kind::Data {
+                found.add(step);
+            }
         }
-        (!contacts.is_empty()).then(|| Self {
-            initiated: f64::from(initiated) / f64::from(all.max(1)),
-            response_rate: (received > 0).then(|| f64::from(answered) / f64::from(received)),
-            response_delay: Spread::of(delays.into_iter()),
+        found
+    }
+
+    #[inline]
+    fn add(&mut self, step: &Step) {
+        let (contact, is_text) = (&mut self.contacts[step.contact as usize], step.kind == Kind::Text);
+        let events = &mut contact.events[step.kind as usize];
+        *events = [events[0] + 1, events[1] + u32::from(step.is_out)];
+        contact.call_seconds +=
+            std::hint::select_unpredictable(!is_text & step.duration.is_finite(), step.duration.into(), 0.0);
+        if is_text & (step.time < contact.open_until) {
+            let delay = step.time - (contact.open_until - HOUR);
+            if contact.last_was_in && step.is_out && delay > 0 {
+                self.delays.push(seconds(delay));
+            }
+            self.answered += u32::from(contact.awaits_answer && step.is_out);
+            contact.awaits_answer &= !step.is_out;
+        } else {
+            self.conversations.all += u32::from(is_text);
+            self.conversations.incoming += u32::from(is_text & step.is_in);
+            self.conversations.outgoing += u32::from(is_text & step.is_out);
+            contact.awaits_answer = step.is_in;
+        }
+        contact.open_until = std::hint::select_unpredictable(is_text, step.time + HOUR, i64::MIN);
+        contact.last_was_in = step.is_in;
+    }
+
+    pub fn channel(&self, kind: Kind, steps: &[Step]) -> Option<Channel> {
+        let counts = Some(self.by_kind[kind as usize]).filter(|counts| counts.all > 0)?;
+        let times = kept(steps.iter().map(|step| (step.time, step.kind)), |(_, other)| *other == kind);
+        Some(Channel {
+            count: counts.all.into(),
+            incoming: counts.incoming.into(),
+            outgoing: counts.outgoing.into(),
+            nocturnal: counts.nocturnal.into(),
+            gaps: Spread::of(times.windows(2).map(|pair| seconds(pair[1].0 - pair[0].0))),
+            contacts: self.contacts(kind),
+        })
+    }
+
+    fn contacts(&self, kind: Kind) -> Option<Contacts> {
+        let counts = kept(self.contacts.iter().map(|contact| contact.events[kind as usize]), |events| events[0] > 0);
+        let all = || counts.iter().map(|events| f64::from(events[0]));
+        let total = all().sum();
+        Some(Contacts {
+            interactions: Spread::of(all())?,
+            count: counts.len() as f64,
+            entropy: entropy(all(), total, f64::ln),
+            balance: Spread::of(counts.iter().map(|events| f64::from(events[1]) / total))?,
+            pareto: pareto_count(all()) / total,
+        })
+    }
+
+    pub fn pareto_durations(&self) -> Option<f64> {
+        let calls: u32 = self.contacts.iter().map(|contact| contact.events[Kind::Call as usize][0]).sum();
+        (calls > 0).then(|| pareto_count(self.contacts.iter().map(|contact| contact.call_seconds)) / f64::from(calls))
+    }
+
+    pub fn conversations(&self) -> Option<Conversations> {
+        let Counts { all, incoming, outgoing, .. } = self.conversations;
+        self.contacts.iter().any(|contact| contact.events != [[0; 2]; 2]).then(|| Conversations {
+            initiated: f64::from(outgoing) / f64::from(all.max(1)),
+            response_rate: (incoming > 0).then(|| f64::from(self.answered) / f64::from(incoming)),
+            response_delay: Spread::of(self.delays.iter().copied()),
         })
     }
 }

@@ -3,14 +3,11 @@
 mod contacts;
 mod positions;
 
-use self::contacts::{Channel, Conversations, pareto_durations};
+use self::contacts::{Channel, Conversations, Exchanges};
 use self::positions::Positions;
 use super::Settings;
-use super::event::{Event, Kind};
-use super::mobility::gathered;
-use super::places::Gazetteer;
-use crate::Span;
-use crate::clock::{DAY, MINUTE, day};
+use super::event::Kind;
+use super::person::{Person, Step};
 
 /// One output column.
 pub struct Indicator {
@@ -92,23 +89,28 @@ pub fn indicators(split_week: bool, split_day: bool) -> Vec<Indicator> {
     all
 }
 
-/// The value of each of [`indicators`], from sorted events.
-pub(super) fn measure(events: &[Event], settings: &Settings, places: &Gazetteer) -> Vec<Option<f64>> {
-    let night = settings.calendar.night();
-    let home = positions::home(events.iter().filter(|event| is_nocturnal(night, event)));
-    let mut values = Vec::new();
-    for (weekend, at_night) in splits(settings.split_week, settings.split_day) {
-        let belongs = |event: &&Event| {
-            weekend.is_none_or(|wanted| wanted == settings.calendar.is_weekend_day(day(event.time())))
-                && at_night.is_none_or(|wanted| wanted == is_nocturnal(night, event))
+/// The value of each of [`indicators`].
+pub(super) fn measure(person: &Person, settings: &Settings) -> Vec<Option<f64>> {
+    let home = positions::home(person);
+    let whole_month = positions::binned(&person.steps);
+    let mut values = Vec::with_capacity(OVERALL.len() + 2 * BY_CHANNEL.len() + 2);
+    for split in splits(settings.split_week, settings.split_day) {
+        let part = if split == (None, None) {
+            Part::of(person, &person.steps, &whole_month, home)
+        } else {
+            let belongs = |step: &Step| {
+                split.0.is_none_or(|wanted| wanted == settings.calendar.is_weekend_day(step.day.into()))
+                    && split.1.is_none_or(|wanted| wanted == step.is_nocturnal)
+            };
+            let steps = kept(person.steps.iter().copied(), belongs);
+            Part::of(person, &steps, &positions::binned(&steps), home)
         };
-        let part = Part::of(&gathered(events.iter().filter(belongs).copied()), night, home, places);
         values.extend(OVERALL.iter().map(|column| column.2(&part)));
         for channel in [&part.calls, &part.texts] {
             values.extend(BY_CHANNEL.iter().map(|column| channel.as_ref().and_then(column.2)));
         }
     }
-    let churn = positions::churn(events);
+    let churn = positions::churn(&whole_month, person.towers.len());
     values.extend([churn.map(|it| it.mean), churn.map(|it| it.std)]);
     values
 }
@@ -125,29 +127,37 @@ struct Part {
 }
 
 impl Part {
-    fn of(events: &[Event], night: Span, home: Option<u32>, places: &Gazetteer) -> Self {
-        let exchanges = gathered(events.iter().filter(|event| !event.is(Kind::Data)).copied());
-        let mut by_contact = gathered(exchanges.iter().filter(|event| event.contact().is_some()).copied());
-        by_contact.sort_by_key(Event::contact);
-        let contacts = gathered(by_contact.chunk_by(|a, b| a.contact() == b.contact()));
-        let days = exchanges.chunk_by(|a, b| day(a.time()) == day(b.time())).count();
+    fn of(person: &Person, steps: &[Step], bins: &[positions::Bin], home: Option<u32>) -> Self {
+        let exchanges = Exchanges::of(steps, person.contacts);
+        let (mut days, mut last) = (0u32, i32::MIN);
+        for step in steps.iter().filter(|step| step.kind != Kind::Data) {
+            days += u32::from(std::mem::replace(&mut last, step.day) != step.day);
+        }
+        let lengths =
+            steps.iter().map(|step| if step.kind == Kind::Call { f64::from(step.duration) } else { f64::NAN });
         Self {
-            active_days: (days > 0).then_some(days as f64),
-            call_duration: Spread::of(events.iter().filter(|event| event.is(Kind::Call)).filter_map(Event::duration)),
-            pareto_durations: pareto_durations(&contacts),
-            calls: Channel::of(Kind::Call, &exchanges, &contacts, night),
-            texts: Channel::of(Kind::Text, &exchanges, &contacts, night),
-            conversations: Conversations::of(&contacts),
-            positions: Positions::of(events, home, places),
+            active_days: (days > 0).then_some(days.into()),
+            call_duration: Spread::of(kept(lengths, |length| length.is_finite()).iter().copied()),
+            pareto_durations: exchanges.pareto_durations(),
+            calls: exchanges.channel(Kind::Call, steps),
+            texts: exchanges.channel(Kind::Text, steps),
+            conversations: exchanges.conversations(),
+            positions: Positions::of(person, bins, home),
         }
     }
 }
 
-/// bandicoot's night holds both its ends if it passes midnight, and otherwise neither.
-fn is_nocturnal(night: Span, event: &Event) -> bool {
-    let clock = event.time().rem_euclid(DAY);
-    let (start, end) = (i64::from(night.start_minute()) * MINUTE, i64::from(night.end_minute()) * MINUTE % DAY);
-    if start < end { start < clock && clock < end } else { !(end < clock && clock < start) }
+/// A filter without a branch, which on events in no order would be guessed wrong half the time.
+#[inline]
+fn kept<T: Copy>(values: impl Iterator<Item = T>, keeps: impl Fn(&T) -> bool) -> Vec<T> {
+    let (mut values, mut count) = (values.collect::<Vec<T>>(), 0);
+    for at in 0..values.len() {
+        let value = values[at];
+        values[count] = value;
+        count += usize::from(keeps(&value));
+    }
+    values.truncate(count);
+    values
 }
 
 /// The mean and the population standard deviation.
@@ -158,20 +168,22 @@ struct Spread {
 }
 
 impl Spread {
-    fn of(values: impl Iterator<Item = f64>) -> Option<Self> {
-        let values = gathered(values);
+    #[inline]
+    fn of(values: impl ExactSizeIterator<Item = f64> + Clone) -> Option<Self> {
         let count = Some(values.len() as f64).filter(|&count| count > 0.0)?;
-        let mean = values.iter().sum::<f64>() / count;
-        Some(Self { mean, std: (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / count).sqrt() })
+        let mean = values.clone().sum::<f64>() / count;
+        Some(Self { mean, std: (values.map(|value| (value - mean).powi(2)).sum::<f64>() / count).sqrt() })
     }
 }
 
-/// How many of the largest amounts make up 80% of their sum.
+/// How many of the largest amounts make up 80% of their sum. None is negative.
 fn pareto_count(amounts: impl Iterator<Item = f64>) -> f64 {
-    let mut amounts = gathered(amounts);
-    amounts.sort_unstable_by(|a, b| b.total_cmp(a));
-    let mut missing = (amounts.iter().sum::<f64>() * 0.8).ceil();
-    let needed = amounts.iter().take_while(|&amount| {
+    // The bits of such numbers are in the order of the numbers, and quicker to sort.
+    let mut amounts: Vec<u64> = amounts.map(|amount| amount.abs().to_bits()).collect();
+    amounts.sort_unstable();
+    let descending = || amounts.iter().rev().copied().map(f64::from_bits);
+    let mut missing = (descending().sum::<f64>() * 0.8).ceil();
+    let needed = descending().take_while(|amount| {
         let was_short = missing > 0.0;
         missing -= amount;
         was_short

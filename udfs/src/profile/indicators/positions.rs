@@ -1,43 +1,56 @@
 //! Where a subscriber is: one tower for each half hour with events.
 
-use super::{Spread, pareto_count};
-use crate::clock::{MINUTE, day};
-use crate::measures::{entropy, gyration};
-use crate::profile::event::Event;
-use crate::profile::mobility::tally;
-use crate::profile::places::Gazetteer;
+use super::{Spread, kept, pareto_count};
+use crate::clock::MINUTE;
+use crate::measures::entropy;
+use crate::profile::numbering::Numbering;
+use crate::profile::person::{NONE, Person, Step};
 
 /// bandicoot's, which is 9 metres short of the mean radius.
 const EARTH_KM: f64 = 6371.0;
 
-/// Of equally frequent towers, the one that comes first.
-fn commonest(towers: &[u32]) -> Option<u32> {
-    if towers.len() <= 2 || towers.iter().all(|&tower| tower == towers[0]) {
-        return towers.first().copied();
-    }
-    let counts = tally(towers.iter().copied());
-    let most = counts.iter().map(|count| count.1).max()?;
-    towers.iter().copied().find(|&tower| counts.binary_search(&(tower, most)).is_ok())
+/// A half hour with events.
+#[derive(Clone, Copy)]
+pub(super) struct Bin {
+    tower: u32,
+    day: i32,
 }
 
-fn binned<'a>(events: impl IntoIterator<Item = &'a Event>) -> Vec<u32> {
-    let events = events.into_iter();
-    let (mut bins, mut current, mut towers) = (Vec::with_capacity(events.size_hint().1.unwrap_or(0)), None, Vec::new());
-    for event in events.filter(|event| event.has_tower()) {
-        let bin = Some(event.time().div_euclid(30 * MINUTE));
-        if std::mem::replace(&mut current, bin) != bin {
-            bins.extend(commonest(&towers));
-            towers.clear();
-        }
-        towers.push(event.tower);
-    }
-    bins.extend(commonest(&towers));
+/// Of equally frequent towers, the one that comes first.
+fn commonest(towers: impl ExactSizeIterator<Item = u32>) -> Option<u32> {
+    let mut counted = Numbering::new(towers.len());
+    towers.for_each(|tower| _ = counted.add(tower.into(), 1));
+    let most = counted.counts.iter().max()?;
+    Some(counted.keys[counted.counts.iter().position(|count| count == most)?] as u32)
+}
+
+pub(super) fn binned(steps: &[Step]) -> Vec<Bin> {
+    bins_where(steps, |_| true)
+}
+
+#[inline]
+fn bins_where(steps: &[Step], counts: impl Fn(&Step) -> bool) -> Vec<Bin> {
+    let each = |step: &Step| {
+        (step.time.div_euclid(30 * MINUTE), Bin { tower: if counts(step) { step.tower } else { NONE }, day: step.day })
+    };
+    let events = kept(steps.iter().map(each), |(_, bin)| bin.tower != NONE);
+    let mut bins = Vec::with_capacity(events.len());
+    bins.extend(events.chunk_by(|a, b| a.0 == b.0).map(|events| {
+        let (first, towers) = (events[0].1, events.iter().map(|(_, bin)| bin.tower));
+        if events.len() <= 2 { first } else { Bin { tower: commonest(towers).unwrap_or(first.tower), ..first } }
+    }));
     bins
 }
 
 /// bandicoot's own home, which serves `percent_at_home` only.
-pub(super) fn home<'a>(night_events: impl Iterator<Item = &'a Event>) -> Option<u32> {
-    commonest(&binned(night_events))
+pub(super) fn home(person: &Person) -> Option<u32> {
+    commonest(bins_where(&person.steps, |step| step.is_nocturnal).iter().map(|bin| bin.tower))
+}
+
+fn by_tower(bins: &[Bin], towers: usize) -> Vec<u32> {
+    let mut counts = vec![0; towers];
+    bins.iter().for_each(|bin| counts[bin.tower as usize] += 1);
+    counts
 }
 
 #[derive(Clone, Copy)]
@@ -50,31 +63,25 @@ pub(super) struct Positions {
 }
 
 impl Positions {
-    pub fn of(events: &[Event], home: Option<u32>, places: &Gazetteer) -> Option<Self> {
-        let towers = tally(binned(events).into_iter());
-        let counts = || towers.iter().map(|tower| tower.1 as f64);
-        let total = counts().sum();
-        let located = |&(tower, count): &(u32, usize)| Some((places.position(tower)?, count as f64));
-        let bins_at = |home| towers.iter().find(|tower| tower.0 == home).map_or(0.0, |tower| tower.1 as f64);
-        (!towers.is_empty()).then(|| Self {
-            antennas: towers.len() as f64,
-            entropy: entropy(counts(), total, f64::ln),
-            frequent: pareto_count(counts()),
-            at_home: home.map(|home| bins_at(home) / total),
-            radius: gyration(&mut towers.iter().filter_map(located).collect::<Vec<_>>()).map(|arc| arc * EARTH_KM),
+    pub fn of(person: &Person, bins: &[Bin], home: Option<u32>) -> Option<Self> {
+        let (counts, total) = (by_tower(bins, person.towers.len()), bins.len() as f64);
+        let used = kept(counts.iter().copied().map(f64::from), |&count| count > 0.0);
+        (!bins.is_empty()).then(|| Self {
+            antennas: used.len() as f64,
+            entropy: entropy(used.iter().copied(), total, f64::ln),
+            frequent: pareto_count(used.iter().copied()),
+            at_home: home.map(|home| f64::from(counts[home as usize]) / total),
+            radius: person.gyration(&counts).map(|arc| arc * EARTH_KM),
         })
     }
 }
 
 /// The cosine distance between the towers of each week with events and those of the next.
-pub(super) fn churn(events: &[Event]) -> Option<Spread> {
-    let week = |event: &Event| (day(event.time()) + 3).div_euclid(7);
-    let weeks = events.chunk_by(|a, b| week(a) == week(b)).map(|events| tally(binned(events).into_iter()));
-    let weeks: Vec<_> = weeks.filter(|towers| !towers.is_empty()).collect();
-    let dot = |a: &[(u32, usize)], b: &[(u32, usize)]| {
-        let shared = a.iter().filter_map(|it| Some(it.1 * b[b.binary_search_by_key(&it.0, |it| it.0).ok()?].1));
-        shared.sum::<usize>() as f64
-    };
-    let distance = |a, b| 1.0 - dot(a, b) / (dot(a, a) * dot(b, b)).sqrt();
-    Spread::of(weeks.windows(2).map(|pair| distance(&pair[0], &pair[1])))
+pub(super) fn churn(bins: &[Bin], towers: usize) -> Option<Spread> {
+    let week = |bin: &Bin| (bin.day + 3).div_euclid(7);
+    let weeks: Vec<_> = bins.chunk_by(|a, b| week(a) == week(b)).map(|bins| by_tower(bins, towers)).collect();
+    let dot = |a: &[u32], b: &[u32]| a.iter().zip(b).map(|(&a, &b)| u64::from(a) * u64::from(b)).sum::<u64>() as f64;
+    let distance =
+        |pair: &[Vec<u32>]| 1.0 - dot(&pair[0], &pair[1]) / (dot(&pair[0], &pair[0]) * dot(&pair[1], &pair[1])).sqrt();
+    Spread::of(weeks.windows(2).map(distance).collect::<Vec<_>>().into_iter())
 }

@@ -1,0 +1,54 @@
+//! Adds up the rows that the pass returns.
+
+use std::collections::BTreeMap;
+
+use cellstat_udfs::profile::Facts;
+use cellstat_udfs::rollup::{self, Rollup};
+use datafusion::arrow::array::{AsArray, RecordBatch};
+use datafusion::common::{DataFusionError, Result, exec_datafusion_err};
+
+/// Pieces of rollups are merged when they take this much more than what the last merge left.
+const SPARE_BYTES: usize = 64 << 20;
+
+#[derive(Default)]
+pub struct Sums {
+    pub facts: Facts,
+    /// By source.
+    pieces: BTreeMap<u8, Vec<Rollup>>,
+    merged_bytes: usize,
+    new_bytes: usize,
+}
+
+fn other_version() -> DataFusionError {
+    exec_datafusion_err!("a partial result comes from another version of cellstat")
+}
+
+fn merged(mut pieces: Vec<Rollup>) -> Result<Rollup> {
+    if pieces.len() == 1 { Ok(pieces.remove(0)) } else { rollup::merge(pieces).ok_or_else(other_version) }
+}
+
+impl Sums {
+    pub fn add(&mut self, batch: RecordBatch) -> Result<()> {
+        let values =
+            |name| batch.column_by_name(name).into_iter().flat_map(|it| it.as_binary::<i64>().iter().flatten());
+        values("facts").try_for_each(|facts| self.facts.absorb(facts)).ok_or_else(other_version)?;
+        for bytes in values("rollups") {
+            // Before the new piece comes, so that the last one is merged only once.
+            if self.new_bytes > self.merged_bytes + SPARE_BYTES {
+                for pieces in self.pieces.values_mut() {
+                    *pieces = vec![merged(std::mem::take(pieces))?];
+                }
+                (self.merged_bytes, self.new_bytes) = (self.pieces.values().flatten().map(Rollup::bytes).sum(), 0);
+            }
+            self.new_bytes += bytes.len();
+            for (source, piece) in rollup::pieces(bytes).ok_or_else(other_version)? {
+                self.pieces.entry(source).or_default().push(piece);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn into_rollups(mut self, sources: usize) -> Result<Vec<Rollup>> {
+        (0..sources).map(|source| merged(self.pieces.remove(&(source as u8)).unwrap_or_default())).collect()
+    }
+}

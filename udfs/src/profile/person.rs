@@ -1,0 +1,100 @@
+//! One subscriber's month in order of time, with its own small numbers for towers and contacts.
+
+use cellstat_radio::earth::Direction;
+
+use super::event::{self, Event, Kind};
+use super::numbering::Numbering;
+use super::places::{Gazetteer, NOWHERE, Spot};
+use crate::Span;
+use crate::clock::{DAY, MINUTE};
+use crate::measures::gyration;
+
+/// The tower or the contact of an event without one.
+pub(super) const NONE: u32 = u32::MAX;
+
+#[derive(Clone, Copy)]
+pub(super) struct Step {
+    pub time: i64,
+    pub day: i32,
+    pub tower: u32,
+    pub contact: u32,
+    /// NaN without one.
+    pub duration: f32,
+    pub minute: u16,
+    pub kind: Kind,
+    pub is_in: bool,
+    pub is_out: bool,
+    /// By bandicoot's night, which holds both its ends if it passes midnight, and otherwise neither.
+    pub is_nocturnal: bool,
+}
+
+pub(super) struct Tower {
+    pub code: u32,
+    pub events: u32,
+    /// `None` unless it is listed.
+    pub spot: Option<Spot>,
+}
+
+pub(super) struct Person {
+    pub steps: Vec<Step>,
+    pub towers: Vec<Tower>,
+    pub contacts: usize,
+}
+
+impl Person {
+    pub fn new(events: &mut [Event], night: Span, places: &Gazetteer) -> Self {
+        event::sort(events, places);
+        let (mut towers, mut contacts) = (Numbering::new(events.len()), Numbering::new(events.len()));
+        let (start, end) = (i64::from(night.start_minute()) * MINUTE, i64::from(night.end_minute()) * MINUTE % DAY);
+        let step = |event: &Event| {
+            let (day, clock) = (event.time().div_euclid(DAY), event.time().rem_euclid(DAY));
+            Step {
+                time: event.time(),
+                day: day as i32,
+                tower: if event.tower == NOWHERE { NONE } else { towers.add(event.tower.into(), 1) },
+                contact: event.contact().map_or(NONE, |contact| contacts.add(contact, 1)),
+                duration: event.duration,
+                minute: (clock / MINUTE) as u16,
+                kind: event.kind(),
+                is_in: event.is_in(),
+                is_out: event.is_out(),
+                is_nocturnal: if start < end {
+                    (start < clock) & (clock < end)
+                } else {
+                    !((end < clock) & (clock < start))
+                },
+            }
+        };
+        let steps = events.iter().map(step).collect();
+        let tower = |(&code, &events): (&u64, &u32)| Tower {
+            code: code as u32,
+            events,
+            spot: places.spot(code as u32).copied(),
+        };
+        Self {
+            steps,
+            towers: towers.keys.iter().zip(&towers.counts).map(tower).collect(),
+            contacts: contacts.keys.len(),
+        }
+    }
+
+    /// The radius of gyration as an angle, given a weight for each tower.
+    pub fn gyration(&self, weights: &[u32]) -> Option<f64> {
+        let weighted = self.towers.iter().zip(weights).filter(|(_, weight)| **weight > 0);
+        let points = weighted.filter_map(|(tower, &weight)| Some((tower.spot?.position?, f64::from(weight))));
+        let (mut count, mut total, mut sums, mut west, mut east) = (0, 0.0, (0.0, 0.0), f64::MAX, f64::MIN);
+        for (((lon, lat), _), weight) in points.clone() {
+            (count, total, sums) = (count + 1, total + weight, (sums.0 + lon * weight, sums.1 + lat * weight));
+            (west, east) = (west.min(lon), east.max(lon));
+        }
+        if count < 2 || east - west > 180.0 {
+            // The general way knows about the 180° meridian.
+            return gyration(&mut points.map(|((position, _), weight)| (position, weight)).collect::<Vec<_>>());
+        }
+        let centre = Direction::new((sums.0 / total, sums.1 / total));
+        Some(
+            (points.map(|((_, direction), weight)| centre.arc_to(direction).powi(2) * weight).sum::<f64>() / total)
+                .sqrt(),
+        )
+    }
+}
