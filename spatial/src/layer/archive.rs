@@ -70,10 +70,14 @@ pub(super) fn holds_a_layer(bytes: &[u8]) -> bool {
 pub(super) fn read(bytes: &[u8], options: &LayerOptions, outermost: bool) -> Result<Layer> {
     let mut archive = Archive::open(bytes)?;
     let mut by_ending = ENDINGS.iter().map(|ending| archive.with_ending(ending)).filter(|paths| !paths.is_empty());
-    let Some(paths) = by_ending.next() else {
+    let Some(mut paths) = by_ending.next() else {
         let others = ["gdbtable", "tab", "mif", "gml"].iter().any(|ending| !archive.with_ending(ending).is_empty());
         return Err(formats::unknown(if others { "what it holds is not" } else { "it holds nothing that is" }));
     };
+    // In a KMZ file of GDAL's, this one only links to the layers.
+    if paths.iter().any(|path| path.starts_with("layers/")) {
+        paths.retain(|path| path != "doc.kml");
+    }
     // One name may stand in several folders, which then tell the files apart.
     let is_shared = |path: &str| paths.iter().filter(|other| name(other) == name(path)).count() > 1;
     let names: Vec<_> = paths.iter().map(|path| stem(if is_shared(path) { path } else { name(path) })).collect();

@@ -71,10 +71,11 @@ fn every_format_gives_the_same_area() {
         <tr bgcolor='#D4E4F3'><td>NAME</td>\n<td>Thiès</td></tr></table></td></tr></table>]]></description>";
     let (start, end) = (KML.find("<ExtendedData>").unwrap(), KML.find("<MultiGeometry>").unwrap());
     let holed = Layer::from_geojson(&feature()).unwrap().shapes.remove(0);
-    let forms: [(&str, Vec<u8>); 10] = [
+    let forms: [(&str, Vec<u8>); 11] = [
         ("KML", KML.into()),
         ("KML of ArcGIS", [&KML[..start], table, &KML[end..]].concat().into()),
         ("KMZ", zipped(&[("doc.kml", KML.as_bytes())])),
+        ("KMZ of GDAL", zipped(&[("doc.kml", b"<kml><NetworkLink/></kml>"), ("layers/adm.kml", KML.as_bytes())])),
         ("TopoJSON", TOPOJSON.into()),
         (
             "Esri JSON",

@@ -97,7 +97,8 @@ def write_raster(name, layout):
 def in_pixels(crs, transform):
     shapes = geopandas.read_parquet("out/areas.geo.parquet").segmentize(0.002).to_crs(crs)
     shapes = shapes.affine_transform((Affine.scale(1, -1) * ~transform).to_shapely())
-    return geopandas.GeoDataFrame(geometry=list(shapes))
+    # exactextract wants some system, but does not use it.
+    return geopandas.GeoDataFrame(geometry=list(shapes), crs=3857)
 
 
 def by_exactextract(path, per_km2=False):
