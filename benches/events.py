@@ -116,7 +116,7 @@ def on_cluster(args: argparse.Namespace, targets: Targets) -> None:
         results.add((folder / "out/tower_covariates.csv").read_bytes())
         return timing
 
-    with tempfile.TemporaryDirectory(dir=args.work) as name, cluster.local_cluster(args.cellstat, Path(name)) as at:
+    with tempfile.TemporaryDirectory(dir=args.work) as name, cluster.local_cluster(args.cellstat, Path(name), {}) as at:
         contenders: dict[str, Any] = {"two local threads": refresh, "two executors": partial(refresh, "--cluster", at)}
         local, remote = harness.in_turn(contenders, args.runs).values()
         scanned, written = zip(*map(cluster.work_done, Path(name).glob("executor-*.log")), strict=True)

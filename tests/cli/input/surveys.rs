@@ -42,14 +42,19 @@ fn old_stata_is_read_in_utf8_or_asks_for_its_code_page() {
     assert!(project.succeeds(&["sql", "-c", "SELECT * FROM 'b.dta'"]).stderr.contains("set `encoding`"));
 }
 
-/// The direct estimates of the two areas of the sample surveys, and the log. Other areas only let the model run.
-fn direct(survey: &[u8], areas: [&str; 2], value: &str) -> ([f64; 2], String) {
+fn job_on(survey: &[u8], areas: [&str; 2], value: &str) -> Project {
     let project = Project::new();
     project.write("survey.dat", survey);
     project.write("areas.csv", format!("area,x\n{},1\n{},2\n", areas[0], areas[1]));
     let columns = format!("{{ value = {value}, weight = {{ sql = '1' }} }}");
     let job = "[[estimate]]\nname = 'rate'\ncovariates = []\ncovariate_table = { path = 'areas.csv' }";
     project.write("cellstat.toml", format!("{job}\nsurvey = {{ path = 'survey.dat', columns = {columns} }}"));
+    project
+}
+
+/// The direct estimates of the two areas of the sample surveys, and the log.
+fn direct(survey: &[u8], areas: [&str; 2], value: &str) -> ([f64; 2], String) {
+    let project = job_on(survey, areas, value);
     let log = project.succeeds(&["estimate"]).stderr;
     let rows = project.rows("out/estimates/rate.csv");
     (
@@ -67,9 +72,9 @@ fn labels_name_the_areas_and_the_codes_that_are_no_answer() {
         assert_eq!(rates, [0.5, 0.5]);
         assert!(log.contains("98 \"Don't know\" (1 row), which counts as missing"), "{log}");
     }
-    let (rates, log) = direct(STATA, ["Thiès", "Dakar"], "'reads_and_writes'");
-    assert_eq!(rates, [3.333_333_333, 0.5]);
-    assert!(log.contains("9 \"hakuna\" (1 row), which counts as a number"), "{log}");
+    let unknown_label = ["9 \"hakuna\" (1 row), which counts as a number", "looks like a code for no answer"];
+    job_on(STATA, ["Thiès", "Dakar"], "'reads_and_writes'").fails(&["estimate"], 1, &unknown_label);
+    assert_eq!(direct(STATA, ["Thiès", "Dakar"], "{ sql = 'nullif(nullif(reads_and_writes, 9), 98)' }").0, [0.5, 0.5]);
     let (rates, log) = direct(SPSS, ["1", "2"], "{ sql = 'reads_and_writes = 1' }");
     assert_eq!(rates, [0.5, 0.333_333_333]);
     assert!(log.contains("nullif(reads_and_writes, 98)"), "{log}");
