@@ -2,6 +2,7 @@
 
 month    a full refresh of 56 million events on 19,992 cells, against DuckDB's 18 columns and its floor
 night    the 30th night of the next month, against that floor
+series   what [series] adds to the month, against DuckDB making the same tables
 cluster  the month on two one-core executors, against two local threads
 tenfold  ten times the subscribers under a memory limit, against the month without one. Needs 70 GB of disk
 cells    hourly counts between 9,996 cells and between 1,666 towers, against DuckDB
@@ -35,6 +36,12 @@ for name in set(theirs) - {"tower", "cells_used", "flat_radius"}:
     empty = 0 if name in ("residents", "og_calls", "og_sms", "calls_isolation") else np.nan
     a, b = (np.ma.filled(np.ma.asarray(table[name]).astype(float), empty) for table in (ours, theirs))
     np.testing.assert_allclose(a, b, rtol=1e-9, atol=1e-9, err_msg=name)
+"""
+SAME_SERIES = """
+import duckdb
+for table in ("daily_presence", "daily_flows", "monthly_residents", "relocations"):
+    ours, theirs = (duckdb.sql(f"FROM '{side}/{table}.parquet'").fetchall() for side in ("open", "duckdb"))
+    assert ours == theirs, table
 """
 
 
@@ -108,6 +115,25 @@ def night(args: argparse.Namespace, targets: Targets) -> None:
         targets.at_most("tables unlike a rebuild's", nightly != (folder / "out/tower_covariates.csv").read_bytes(), 0)
 
 
+def series(args: argparse.Namespace, targets: Targets) -> None:
+    folder = events(args, args.subscribers)
+    settings = (folder / "cellstat.toml").read_text()
+    (folder / "series.toml").write_text(f"{settings}\n[series]\n")
+    (folder / "open.toml").write_text(f'output = "open"\n{settings}\n[series]\n[privacy]\nmin_subscribers = 1\n')
+    harness.measure([args.cellstat, "sql", "-c", "COPY (SELECT tower, area FROM towers) TO 'areas.csv'"], folder)
+    contenders: dict[str, Any] = {
+        "without [series]": partial(traffic.rebuild, args, folder),
+        "with [series]": partial(traffic.rebuild, args, folder, "--config", "series.toml"),
+        "DuckDB": partial(harness.measure, [*tool(args, "series_duckdb.py"), ".", "areas.csv", "duckdb"], folder),
+    }
+    without, with_series, theirs = harness.in_turn(contenders, args.runs).values()
+    harness.measure([args.cellstat, "--config", "open.toml", "refresh"], folder)
+    subprocess.run([sys.executable, "-c", SAME_SERIES], cwd=folder, check=True)
+    added = with_series.seconds - without.seconds
+    targets.at_most("share that the series adds, with equal tables", added / without.seconds, 0.25)
+    targets.at_most("that time over DuckDB's", added / theirs.seconds, 1)
+
+
 def on_cluster(args: argparse.Namespace, targets: Targets) -> None:
     folder, results = events(args, args.subscribers), set()
 
@@ -174,7 +200,7 @@ def cells(args: argparse.Namespace, targets: Targets) -> None:
 
 
 def main() -> None:
-    parts = {"month": month, "night": night, "cluster": on_cluster, "tenfold": tenfold, "cells": cells}
+    parts = {"month": month, "night": night, "series": series, "cluster": on_cluster, "tenfold": tenfold, "cells": cells}
     options = harness.parser(__doc__)
     options.add_argument("part", nargs="?", choices=list(parts), default="month")
     options.add_argument("--subscribers", type=int, default=600_000)

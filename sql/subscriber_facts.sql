@@ -158,17 +158,80 @@ name = ["churn_rate_mean", "churn_rate_std"]
 meaning = "Cosine distance between the positions of one week and the next"
 unit = "0 to 1"
 rests_on = "subscribers"
+
+[[column]]
+name = ["topup_user", "payment_user", "data_user"]
+meaning = "The uptake: 1 with a top-up, a payment or a volume of data in the month, and otherwise 0. The columns below are of those users alone"
+unit = "share"
+rests_on = "subscribers"
+
+[[column]]
+name = "topup_count"
+meaning = "Top-ups"
+unit = "top-ups"
+rests_on = "subscribers"
+
+[[column]]
+name = ["topup_days", "data_days"]
+meaning = "Days with a top-up, or with more than 0 bytes"
+unit = "days"
+rests_on = "subscribers"
+
+[[column]]
+name = ["topup_total", "topup_amount_mean", "topup_amount_min", "topup_amount_max"]
+meaning = "The sum of the top-ups, their mean, the least and the greatest"
+unit = "currency"
+rests_on = "subscribers"
+
+[[column]]
+name = "topup_interevent_time_mean"
+meaning = "Time from one top-up to the next"
+unit = "seconds"
+rests_on = "subscribers"
+
+[[column]]
+name = "payment_contacts"
+meaning = "Other parties paid or paid by"
+unit = "contacts"
+rests_on = "subscribers"
+
+[[column]]
+name = ["payment_count_in", "payment_count_out"]
+meaning = "Payments received, or made"
+unit = "payments"
+rests_on = "subscribers"
+
+[[column]]
+name = ["payment_total_in", "payment_total_out", "payment_amount_mean_in", "payment_amount_mean_out"]
+meaning = "Their sum and their mean"
+unit = "currency"
+rests_on = "subscribers"
+
+[[column]]
+name = "data_bytes"
+meaning = "The volume of data"
+unit = "bytes"
+rests_on = "subscribers"
+
+[[column]]
+name = ["data_daily_bytes_mean", "data_daily_bytes_std"]
+meaning = "The volume of a day that has any"
+unit = "bytes"
+rests_on = "subscribers"
 */
--- The one pass over a month of events.
+-- The one pass over a month of events, top-ups and payments.
 --
 -- Each subscriber belongs to one bucket of a few thousand events, and the only shuffle brings each bucket's events
 -- together. The first function measures each subscriber, and adds up what they say about towers and areas: the towers
--- used, the home, the indicators, trips and the workplace. udfs/src/profile/facts.rs lists these facts. The second
--- makes the rollup of traffic_rollup.sql from the same scan. The rows of the result add up to the month.
+-- used, the home, the indicators, trips and the workplace. udfs/src/profile/facts.rs lists these facts, and
+-- series.rs beside it the counts that the files in series/ start from. The second function makes the rollup of
+-- traffic_rollup.sql from the same scan. The rows of the result add up to the month.
 SELECT facts, rollups
 FROM (
     SELECT
-        cellstat_subscriber_facts(subscriber, time, kind, direction, counterpart, duration, tower, $settings) AS facts,
+        cellstat_subscriber_facts(
+            subscriber, time, kind, direction, counterpart, duration, tower, amount, $settings
+        ) AS facts,
         cellstat_traffic_rollup(
             $rollup, file, time, verdict, kind_code, side, tower, other_tower, CAST(1 AS INT), duration
         ) AS rollups

@@ -2,6 +2,9 @@
 
 use std::cell::RefCell;
 
+use tracing::instrument::WithSubscriber;
+use tracing::subscriber::NoSubscriber;
+
 tokio::task_local! {
     static KEPT: RefCell<Vec<String>>;
 }
@@ -24,6 +27,11 @@ pub fn give(message: String) {
 /// Runs `work`, inside which [`take`] gives its warnings and those of no other job in this process.
 pub async fn keeping<T>(work: impl Future<Output = T>) -> T {
     KEPT.scope(RefCell::default(), work).await
+}
+
+/// Runs `work` without a word, for what has said all that it has to say once already.
+pub async fn muted<T>(work: impl Future<Output = T>) -> T {
+    keeping(work).with_subscriber(NoSubscriber::new()).await
 }
 
 /// The warnings given since the last call.

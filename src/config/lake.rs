@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::records::source_of_records;
 
 source_of_records! {
-    /// One of `[[traffic]]`, `[[events]]`, `[[trips]]` or `[[activity]]`.
+    /// One of `[[traffic]]`, `[[events]]`, `[[trips]]`, `[[activity]]`, `[[topups]]` or `[[payments]]`.
     LakeSource {
         pub path: String,
         /// What the state and the reports call this source; by default its path.

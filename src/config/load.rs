@@ -28,6 +28,7 @@ impl Config {
         config.window.check()?;
         config.calendar.checked()?;
         config.check_subscribers()?;
+        config.check_series()?;
         config.folder = std::path::absolute(file)?.parent().map(Path::to_owned).unwrap_or_default();
         Ok(config)
     }

@@ -10,6 +10,7 @@ mod parts;
 pub mod records;
 pub mod release;
 pub mod report;
+pub mod series;
 pub mod source;
 pub mod subscribers;
 pub mod time;
@@ -43,6 +44,9 @@ pub struct Config {
     pub events: Vec<lake::LakeSource>,
     pub trips: Vec<lake::LakeSource>,
     pub activity: Vec<lake::LakeSource>,
+    pub topups: Vec<lake::LakeSource>,
+    pub payments: Vec<lake::LakeSource>,
+    pub series: Option<series::Series>,
     pub subscribers: subscribers::Subscribers,
     pub mobility: subscribers::Mobility,
     pub activity_week: subscribers::ActivityWeek,
@@ -74,6 +78,9 @@ impl Default for Config {
             events: Default::default(),
             trips: Default::default(),
             activity: Default::default(),
+            topups: Default::default(),
+            payments: Default::default(),
+            series: Default::default(),
             subscribers: Default::default(),
             mobility: Default::default(),
             activity_week: Default::default(),

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use cellstat_udfs::profile::Money;
 use chrono_tz::Tz;
 
 use super::Config;
@@ -60,6 +61,8 @@ pub struct LakeConfig {
     pub events: Vec<LakeSource>,
     pub trips: Vec<LakeSource>,
     pub activity: Vec<LakeSource>,
+    pub topups: Vec<LakeSource>,
+    pub payments: Vec<LakeSource>,
     /// Further columns of `[[activity]]`.
     pub subgroups: Vec<String>,
 }
@@ -72,6 +75,8 @@ pub struct PeopleConfig {
     pub mobility: Mobility,
     pub activity_week: ActivityWeek,
     pub privacy: Privacy,
+    /// That which has a source of its own.
+    pub money: Vec<Money>,
 }
 
 impl Config {
@@ -97,12 +102,16 @@ impl Config {
             events: self.events.clone(),
             trips: self.trips.clone(),
             activity: self.activity.clone(),
+            topups: self.topups.clone(),
+            payments: self.payments.clone(),
             subgroups: self.activity_week.subgroup_columns(),
         }
     }
 
     pub fn people(&self) -> Result<PeopleConfig> {
+        let money = [(Money::Topups, &self.topups), (Money::Payments, &self.payments)];
         Ok(PeopleConfig {
+            money: money.into_iter().filter(|(_, sources)| !sources.is_empty()).map(|(money, _)| money).collect(),
             workspace: self.workspace(),
             calendar: self.local_calendar()?,
             subscribers: self.subscribers.clone(),

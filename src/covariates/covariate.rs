@@ -55,6 +55,17 @@ pub struct Covariates {
     pub by_area: Vec<Covariate>,
 }
 
+impl Covariates {
+    pub fn names(&self) -> Vec<String> {
+        self.by_tower.iter().chain(&self.by_area).map(|covariate| covariate.name.clone()).collect()
+    }
+
+    pub fn extend(&mut self, more: Self) {
+        self.by_tower.extend(more.by_tower);
+        self.by_area.extend(more.by_area);
+    }
+}
+
 /// A mean over months.
 #[derive(Clone, Copy, Default)]
 pub struct Mean {

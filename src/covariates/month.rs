@@ -75,6 +75,19 @@ impl Inputs {
     }
 }
 
+/// Whether one of the month's files has volumes of data.
+pub fn has_bytes<'a>(
+    manifest: &Manifest,
+    mut sources: impl Iterator<Item = &'a RolledSource>,
+    month: NaiveDate,
+) -> bool {
+    sources.any(|rolled| {
+        let files = &manifest.sources[&rolled.source.key].files;
+        let mut names = rolled.months.get(&month).into_iter().flat_map(BTreeMap::keys);
+        names.any(|name| files[name].columns.as_ref().is_some_and(|columns| columns.has_bytes))
+    })
+}
+
 pub async fn load(state: &State, summary: &Summary) -> Result<Tables> {
     let mut tables = Tables::new();
     for (name, part) in &summary.tables {

@@ -1,6 +1,9 @@
 //! Hides the traffic covariates that rest on too few subscribers.
 
+use std::slice::from_ref;
+
 use cellstat_udfs::profile::{Fact, Sides};
+use itertools::Itertools;
 
 use super::covariate::Covariate;
 use super::header::{Measure, RestsOn};
@@ -9,6 +12,8 @@ use super::subscribers::totals::Month;
 use crate::config::records::Kind;
 
 const SIDES: [u32; 4] = [Sides::CALLED, Sides::WAS_CALLED, Sides::TEXTED, Sides::WAS_TEXTED];
+/// Data sessions too, which have no side.
+const ANY_USE: u32 = 0;
 
 /// The [`Sides`] whose events a covariate counts; none if it counts no events.
 #[derive(Clone, Copy)]
@@ -44,24 +49,34 @@ impl TowerUsers {
     /// The window has at least as many subscribers as its busiest month. `used` are the sides that have any traffic
     /// at each site, also in months that are not summarised.
     pub fn new(pools: &Pools, months: &[Month], used: &[u32]) -> Self {
-        let most = |counts: &dyn Fn(u32) -> bool| {
-            let mut most = vec![0.0_f64; pools.sites];
-            for tower in months.iter().flat_map(|month| month.totals(Fact::User).chunk_by(|a, b| a.place == b.place)) {
-                let people = tower.iter().filter(|total| counts(total.detail as u32)).map(|total| total.people).sum();
-                most[tower[0].place] = most[tower[0].place].max(people);
-            }
-            most
-        };
         let of_side = |side: u32| {
-            let users = most(&|sides| sides & side != 0).into_iter().zip(used);
-            pools.around_large_sites(
-                &users.map(|(people, used)| (used & side != 0).then_some(people)).collect::<Vec<_>>(),
-            )
+            let users = most_users(pools, months, side).into_iter().zip(used);
+            pools.around_large_sites(&users.map(|(people, used)| (used & side != 0).then_some(people)).collect_vec())
         };
-        Self {
-            is_busy: most(&|_| true).into_iter().map(|people| pools.privacy.allows(people)).collect(),
-            by_side: SIDES.map(of_side),
-        }
+        Self { is_busy: Self::busy(pools, months), by_side: SIDES.map(of_side) }
+    }
+
+    /// For months that are published one by one beside their sum. They all hide and pool the same sites, so the sum
+    /// less some months gives nothing away.
+    pub fn of_published_months(pools: &Pools, months: &[&Month]) -> Self {
+        let of_side = |side: u32| {
+            let by_month = months.iter().map(|&month| most_users(pools, from_ref(month), side)).collect_vec();
+            let fewest = |site: usize| {
+                let users = by_month.iter().map(|users| users[site]);
+                let fewest = users.clone().filter(|&people| people > 0.0).reduce(f64::min)?;
+                // A site that rests for a month could not cover for others then.
+                (!pools.privacy.allows(fewest) || { users }.all(|people| people > 0.0)).then_some(fewest)
+            };
+            pools.around_large_sites(&(0..pools.sites).map(fewest).collect_vec())
+        };
+        let is_busy = months.iter().map(|&month| Self::busy(pools, from_ref(month)));
+        let is_busy =
+            is_busy.fold(vec![false; pools.sites], |all, more| all.iter().zip(more).map(|(a, b)| a | b).collect());
+        Self { is_busy, by_side: SIDES.map(of_side) }
+    }
+
+    fn busy(pools: &Pools, months: &[Month]) -> Vec<bool> {
+        most_users(pools, months, ANY_USE).into_iter().map(|people| pools.privacy.allows(people)).collect()
     }
 
     pub fn suppress(&self, pools: &Pools, covariate: &mut Covariate, Rule(sides): Rule) {
@@ -74,4 +89,14 @@ impl TowerUsers {
         };
         pools.hide(covariate, &(0..pools.sites).map(standing).collect::<Vec<_>>());
     }
+}
+
+/// Each site's users on one side, in its busiest month.
+fn most_users(pools: &Pools, months: &[Month], side: u32) -> Vec<f64> {
+    let mut most = vec![0.0_f64; pools.sites];
+    for tower in months.iter().flat_map(|month| month.totals(Fact::User).chunk_by(|a, b| a.place == b.place)) {
+        let users = tower.iter().filter(|total| side == ANY_USE || total.detail as u32 & side != 0);
+        most[tower[0].place] = most[tower[0].place].max(users.map(|total| total.people).sum());
+    }
+    most
 }

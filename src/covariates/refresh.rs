@@ -4,21 +4,23 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::Result;
+use chrono::NaiveDate;
+use itertools::Itertools;
 
-use super::covariate::Covariates;
-use super::mapping::Mapper;
+use super::derive::{Deriver, Summaries};
+use super::mapping::{ByMonth, Mapper};
 use super::month::Counted;
 use super::pools::Pools;
-use super::privacy::TowerUsers;
 use super::quality::{self, Quality};
 use super::record::{self, Record, Run};
 use super::rollups::{self, Months, Pass, RolledSource, Window, WindowRule};
+use super::series::{self, Counter};
 use super::sql_tables::SqlTables;
 use super::state::{Manifest, State};
 use super::subscribers::{self, People};
 use super::summaries::{Sources, Summariser};
 use super::traffic::{self, SourceRollups, Traffic};
-use super::{activity, catalogue, custom};
+use super::{catalogue, custom};
 use crate::base::error::bail_usage;
 use crate::base::warnings;
 use crate::config::Config;
@@ -60,7 +62,9 @@ async fn refresh_locked(config: &Config, options: &engine::Options, full: bool, 
     record.lap("listing");
 
     let pass = Pass { engine: &engine, towers: &geography.towers, calendar: &people.calendar };
-    let summariser = Summariser { engine: &engine, config: &people, geography: &geography };
+    let of_subscribers = subscribers::Pass { engine: &engine, config: &people, geography: &geography };
+    let counter = config.series.as_ref().filter(|_| !lake.events.is_empty()).map(|it| Counter::new(of_subscribers, it));
+    let summariser = Summariser { engine: &engine, config: &people, geography: &geography, series: counter.as_ref() };
     let (rule, mut rolled) = (window_rule(config), rollups::take_inventory(&pass, state, sources).await?);
     let foreseen = rule.window(rolled.iter().map(|one| &state.manifest.sources[&one.source.key]));
     summariser.in_one_scan(&pass, state, &mut rolled, foreseen).await?;
@@ -80,62 +84,56 @@ async fn refresh_locked(config: &Config, options: &engine::Options, full: bool, 
     let logged = quality.findings.len();
     record.lap("rollups");
 
-    let (mut outputs, pools) =
-        (Outputs::new(workspace.output()?), Pools::new(&config.privacy, &geography.towers.sites));
-    let (mut covariates, mut subscribers) = (Covariates::default(), Vec::new());
-    for table in Table::ALL {
-        let Some(of_table) = months.get(table.name()) else {
-            People::of(table).into_iter().for_each(|kind| subscribers::remove_flow_tables(kind, &mut outputs));
-            continue;
-        };
-        let all: Vec<_> = rolled.iter_mut().filter(|rolled| rolled.source.table == table).collect();
-        let in_window = all.iter().flat_map(|rolled| rolled.months.keys().copied()).collect::<Vec<_>>().into_iter();
-        if table == Table::Traffic {
-            record.months(table, Counted::new(of_table.counted(), in_window, !of_table.complete.is_empty()));
-            continue;
-        }
-        let sources = Sources { table, all, window, quality: &mut quality };
-        let (summaries, are_complete) = summariser.bring_up_to_date(state, sources, of_table).await?;
-        let more = match People::of(table) {
-            Some(kind) => {
-                record.months(
-                    table,
-                    Counted::new(&Vec::from_iter(summaries.iter().map(|it| it.0)), in_window, are_complete),
-                );
-                let totals = subscribers::totals::read(kind, &geography, &summaries)?;
-                let more = subscribers::derive(kind, &people, &geography, &pools, &totals, &mut outputs)?;
-                subscribers.extend(totals.into_iter().filter(|_| kind == People::Subscribers));
-                more
-            }
-            None => activity::derive(&people, &geography, &summaries).await?,
-        };
-        covariates.by_tower.extend(more.by_tower);
-        covariates.by_area.extend(more.by_area);
+    let mut found = custom::Lake { state, sources: &mut rolled, window, months: &months, quality: &mut quality };
+    let summaries = summarise(&summariser, &mut found, &mut record).await?;
+    let mut outputs = Outputs::new(workspace.output()?);
+    for kind in People::ALL {
+        subscribers::stage_flow_tables(
+            kind,
+            &people,
+            &geography,
+            summaries.of(kind).unwrap_or_default(),
+            &mut outputs,
+        )?;
+    }
+    record.lap("subscribers");
+    let mut series_tables = Vec::new();
+    if let Some(counter) = &counter {
+        let when = (&months[Table::Events.name()], window);
+        counter.bring_up_to_date(state, &mut rolled.iter_mut().collect_vec(), when, &mut quality).await?;
+        series_tables = series::stage(counter, state, when, &mut outputs).await?;
+        record.lap("series");
     }
     state.commit_and_sweep().await?;
-    record.lap("subscribers");
 
-    let counted = traffic::counted_table(!lake.traffic.is_empty());
+    let published = match config.series {
+        Some(_) => published_months(&state.manifest, &rolled, &months, window, &mut quality),
+        None => Vec::new(),
+    };
+    let (pools, counted) =
+        (Pools::new(&config.privacy, &geography.towers.sites), traffic::counted_table(!lake.traffic.is_empty()));
+    let deriver = Deriver {
+        engine: &engine,
+        config: &people,
+        geography: &geography,
+        pools: &pools,
+        summaries: &summaries,
+        published: &published,
+    };
     let of_traffic = months.get(counted.name()).cloned().unwrap_or_default();
     let traffic = gather_traffic(counted, &state.manifest, &mut rolled, &of_traffic, &geography.towers);
-    let is_personal = counted == Table::Events && !config.privacy.is_off();
-    let users = is_personal.then(|| TowerUsers::new(&pools, &subscribers, &traffic.sides_used()));
-    let mut from_traffic = Vec::new();
-    for (mut covariate, rule) in traffic::covariates(&engine, &traffic).await? {
-        users.iter().for_each(|users| users.suppress(&pools, &mut covariate, rule));
-        from_traffic.push(covariate);
-    }
-    covariates.by_tower.splice(..0, from_traffic);
+    let usable = deriver.usable(traffic, counted == Table::Events && !config.privacy.is_off()).await?;
+    let (traffic, users, mut covariates) = (&usable.traffic, usable.users.as_ref(), deriver.of_window(&usable).await?);
     quality.round_totals(&config.privacy, &covariates.by_tower);
+    let built_in = covariates.names();
     let tables = SqlTables {
         engine: &engine,
         lake: &lake,
         people: &people,
         geography: Some(&geography),
-        traffic: Some(&traffic),
+        traffic: Some(traffic),
     };
-    let runner =
-        custom::Runner { tables, geography: &geography, traffic: &traffic, users: users.as_ref(), pools: &pools };
+    let runner = custom::Runner { tables, geography: &geography, traffic, users, pools: &pools };
     let mut found = custom::Lake { state, sources: &mut rolled, window, months: &months, quality: &mut quality };
     let had_queries = !found.state.manifest.queries.is_empty();
     let described = runner.run(&config.covariate, &mut found, &mut covariates).await?;
@@ -151,14 +149,71 @@ async fn refresh_locked(config: &Config, options: &engine::Options, full: bool, 
         tower_tables: &config.tower_table,
         rasters: &config.raster,
     };
-    let names: Vec<_> = covariates.by_tower.iter().chain(&covariates.by_area).map(|it| it.name.clone()).collect();
+    let names = covariates.names();
     record.describe(catalogue::described().filter(|(name, _)| names.contains(name)).chain(described));
-    mapper.stage(&geography, covariates, &mut outputs).await?;
+    let mapped = mapper.stage(&geography, covariates, &mut outputs).await?;
     record.lap("mapping");
+    if let Some(mapped) = mapped.filter(|_| config.series.is_some()) {
+        let own = names.into_iter().filter(|name| !built_in.contains(name));
+        let mut by_month = ByMonth::new(&mapped, &own.chain(traffic::compares_months(&engine)?).collect_vec())?;
+        for &month in &published {
+            by_month.add(month, warnings::muted(deriver.of_month(&usable, month)).await?)?;
+        }
+        outputs.table(series::BY_MONTH, &by_month.into_table()?)?;
+        outputs.table(series::QUALITY, &quality.by_day(workspace.zone)?)?;
+        series_tables.extend([series::BY_MONTH, series::QUALITY]);
+        record.lap("months");
+    }
+    series::remove_tables_other_than(&series_tables, &mut outputs);
     let read = record::rows_read(&state.manifest, &rolled, window);
     let run = record.stage(config, &geography, &read, &quality, &mut outputs)?;
     outputs.commit().await?;
     Ok(run)
+}
+
+/// Brings the monthly summaries up to date, and notes which months count.
+async fn summarise(summariser: &Summariser<'_>, lake: &mut custom::Lake<'_>, record: &mut Record) -> Result<Summaries> {
+    let mut summaries = Summaries::default();
+    for table in Table::ALL.into_iter().filter(|table| table.money().is_none()) {
+        let Some(months) = lake.months.get(table.name()) else { continue };
+        let feeds = |other: Table| other == table || (table == Table::Events && other.is_of_subscribers());
+        let all = lake.sources.iter_mut().filter(|rolled| feeds(rolled.source.table)).collect_vec();
+        let own = all.iter().filter(|rolled| rolled.source.table == table);
+        let in_window = own.flat_map(|rolled| rolled.months.keys().copied()).collect_vec().into_iter();
+        if table == Table::Traffic {
+            record.months(table, Counted::new(months.counted(), in_window, !months.complete.is_empty()));
+            continue;
+        }
+        let sources = Sources { table, all, window: lake.window, months, quality: lake.quality };
+        let (stored, are_complete) = summariser.bring_up_to_date(lake.state, sources).await?;
+        let Some(people) = People::of(table) else {
+            summaries.activity = Some(stored);
+            continue;
+        };
+        record.months(table, Counted::new(&stored.iter().map(|it| it.0).collect_vec(), in_window, are_complete));
+        let totals = subscribers::totals::read(people, summariser.geography, &stored)?;
+        subscribers::totals::log_set_aside(people, &totals);
+        subscribers::judge_identifiers(&totals, lake.quality);
+        *(if people == People::Subscribers { &mut summaries.subscribers } else { &mut summaries.travellers }) =
+            Some(totals);
+    }
+    Ok(summaries)
+}
+
+/// Those of `covariates_by_month`: the complete months of the events, or without any, of all sources together.
+fn published_months(
+    manifest: &Manifest,
+    all: &[RolledSource],
+    months: &BTreeMap<&str, Months>,
+    window: Window,
+    quality: &mut Quality,
+) -> Vec<NaiveDate> {
+    let together = || rollups::months_of(&Table::ALL, manifest, all, window).complete;
+    let published = months.get(Table::Events.name()).map_or_else(together, |months| months.complete.clone());
+    if let Some(own) = months.get(Table::Traffic.name()) {
+        quality.judge_parts_of(&published, Table::Traffic, own, "its totals in `covariates_by_month`");
+    }
+    published
 }
 
 /// The months of each configured table.
@@ -168,10 +223,13 @@ fn judge_months(
     window: Window,
     quality: &mut Quality,
 ) -> BTreeMap<&'static str, Months> {
-    let mut months = BTreeMap::new();
+    let mut months = BTreeMap::<_, Months>::new();
     for table in Table::ALL.into_iter().filter(|&table| all.iter().any(|rolled| rolled.source.table == table)) {
-        let found = rollups::months_of(table, manifest, all, window);
+        let found = rollups::months_of(&[table], manifest, all, window);
         quality.judge_months(table, &found);
+        if let Some(of_events) = months.get(Table::Events.name()).filter(|_| table.money().is_some()) {
+            quality.judge_parts_of(&of_events.complete, table, &found, "its counts, totals and uptake");
+        }
         months.insert(table.name(), found);
     }
     all.iter().for_each(|rolled| quality.judge_late_moves(rolled));
@@ -235,6 +293,12 @@ fn check_sources(config: &Config) -> Result<()> {
     }
     if config.towers.is_none() && !(config.traffic.is_empty() && config.events.is_empty()) {
         bail_usage!("traffic and events need [towers], with the `path` of a table of tower, lon and lat");
+    }
+    if config.events.is_empty() && !(config.topups.is_empty() && config.payments.is_empty()) {
+        bail_usage!("top-ups and payments are averaged by the subscribers' homes, so they need [[events]]");
+    }
+    if config.areas.is_none() && config.series.is_some() {
+        bail_usage!("[series] counts by area; add [areas]");
     }
     if config.areas.is_none() && !config.raster.is_empty() {
         bail_usage!("[[raster]] is summed by area; add [areas]");

@@ -15,7 +15,7 @@ use super::traffic::{Slice, SourceRollups, Traffic, counted_table};
 use crate::config::{LakeConfig, PeopleConfig};
 use crate::engine::Engine;
 use crate::geography::{Geography, Towers};
-use crate::lake;
+use crate::lake::{self, Table};
 
 #[derive(Clone, Copy)]
 pub struct SqlTables<'a> {
@@ -50,8 +50,12 @@ impl SqlTables<'_> {
             return lake::register(self.engine, self.lake, &known, names, statement).await;
         }
         // The view needs whole months, whatever else the statement asks of `events`.
-        lake::register(self.engine, self.lake, &known, &[names, &["events"]].concat(), "").await?;
-        register_view(self.engine, self.people, self.geography.context("the towers were not loaded")?).await
+        let is_read =
+            |table: &Table| *table == Table::Events || table.money().is_some_and(|it| self.people.money.contains(&it));
+        let tables: Vec<_> = Table::ALL.into_iter().filter(is_read).collect();
+        let names: Vec<_> = names.iter().copied().chain(tables.iter().map(|table| table.name())).collect();
+        lake::register(self.engine, self.lake, &known, &names, "").await?;
+        register_view(self.engine, self.people, self.geography.context("the towers were not loaded")?, &tables).await
     }
 
     /// Only files and batches can travel to a cluster.

@@ -17,6 +17,7 @@ use datafusion::error::{DataFusionError, Result};
 use datafusion::execution::object_store::ObjectStoreRegistry;
 use datafusion::physical_expr::projection::ProjectionExprs;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_plan::coop::CooperativeExec;
 use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
 use datafusion::physical_plan::{DisplayFormatType, ExecutionPlan, PhysicalExpr};
 use datafusion_datasource::morsel::{Morsel, MorselPlan, MorselPlanner, Morselizer};
@@ -37,6 +38,10 @@ pub struct Watch {
 impl cellstat_cluster::TaskWatch for Watch {
     fn attach(self: Arc<Self>, plan: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
         plan.transform_up(|node| {
+            // A join can work for hours on rows that it has already, and would never pause to be cancelled.
+            if node.name().ends_with("JoinExec") {
+                return Ok(Transformed::yes(Arc::new(CooperativeExec::new(node)) as _));
+            }
             let Some(exec) = node.downcast_ref::<DataSourceExec>() else { return Ok(Transformed::no(node)) };
             let Some((scan, parquet)) = exec.downcast_to_file_source::<ParquetSource>() else {
                 return Ok(Transformed::no(node));

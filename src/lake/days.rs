@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use anyhow::Result;
-use chrono::{Datelike, Days, Months, NaiveDate, NaiveTime};
+use chrono::{Datelike, Days, Months, NaiveDate, NaiveDateTime, NaiveTime, TimeZone};
+use chrono_tz::Tz;
 use datafusion::arrow::array::AsArray;
 use datafusion::arrow::datatypes::{Int64Type, UInt32Type};
 use datafusion::prelude::{Expr, col, lit};
@@ -44,6 +45,12 @@ impl DayRange {
         let [first, last] = self.micros().map(|time| lit(ScalarValue::TimestampMicrosecond(Some(time), None)));
         col("time").gt_eq(first).and(col("time").lt_eq(last))
     }
+}
+
+/// The starts of a day's local hours, without one that daylight saving skips.
+pub fn hours_of(day: NaiveDate, zone: Tz) -> impl Iterator<Item = NaiveDateTime> {
+    let hours = (0..24).filter_map(move |hour| day.and_hms_opt(hour, 0, 0));
+    hours.filter(move |hour| zone.from_local_datetime(hour).earliest().is_some())
 }
 
 pub fn month_of(day: NaiveDate) -> NaiveDate {

@@ -16,8 +16,10 @@ use crate::config::source::Column;
 
 /// In a file with fewer rows, a column may hold no value by chance.
 const ROWS_TO_CALL_EMPTY: i64 = 100;
-const IDENTIFIERS: [&str; 14] = [
+const IDENTIFIERS: [&str; 16] = [
     "subscriber",
+    "sender",
+    "recipient",
     "counterpart",
     "caller",
     "callee",
@@ -46,6 +48,8 @@ pub struct FileColumns {
     /// The kind of all its rows, if the footer shows one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub kind: Option<Kind>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub has_bytes: bool,
 }
 
 impl FileColumns {
@@ -86,13 +90,19 @@ impl Statistics<'_> {
                 &["counterpart_tower", "callee_tower"],
             ],
             Table::Trips => &[&["origin"], &["destination"], &["origin_lon"]],
-            Table::Activity => &[],
+            Table::Activity | Table::Topups | Table::Payments => &[],
         };
         let lacks = optional.iter().filter(|names| !has_any(names)).map(|names| names[0].to_owned());
         let is_used =
             |name: &&str| table.columns().contains(name) || (table == Table::Events && name.starts_with("call"));
         let rounded = IDENTIFIERS.into_iter().filter(is_used).filter(|name| self.is_rounded(name));
-        FileColumns { lacks: lacks.collect(), rounded: rounded.map(str::to_owned).collect(), kind: self.kind() }
+        let has_bytes = table == Table::Events && self.has(super::table::BYTES);
+        FileColumns {
+            lacks: lacks.collect(),
+            rounded: rounded.map(str::to_owned).collect(),
+            kind: self.kind(),
+            has_bytes,
+        }
     }
 
     /// The greatest size of a number in the column, if the statistics give it.

@@ -23,12 +23,12 @@ use anyhow::{Context, Result, bail};
 use chrono_tz::Tz;
 use foldhash::HashMap;
 
-pub use self::days::{DayRange, RowsByDay, month_of};
+pub use self::days::{DayRange, RowsByDay, hours_of, month_of};
 pub use self::fault::Corrupt;
 pub use self::file_columns::FileColumns;
 pub use self::footer::{folder_columns, utc_columns};
 pub use self::oddities::Oddities;
-pub use self::pass_rows::for_subscriber_pass;
+pub use self::pass_rows::{Reading, for_indicators, for_subscriber_pass};
 pub use self::query::query;
 pub use self::rows::{Rows, one_row_per_party};
 pub use self::sample::Sample;

@@ -12,6 +12,7 @@ use datafusion::scalar::ScalarValue;
 use super::columns::Columns;
 use super::footer::Layout;
 use super::shape::{Shape, only_when, text};
+use super::table::BYTES;
 use super::{DayRange, Source, Table};
 use crate::engine::{Engine, ScanFile};
 
@@ -19,7 +20,7 @@ pub(super) const FILE: &str = "__file";
 
 /// Every row of some files. `__file` is the file's position among them, and `__verdict` says if the row is used.
 pub struct Rows {
-    table: Table,
+    pub table: Table,
     pub(super) frame: DataFrame,
     /// The table's columns that at least one file has.
     pub present: BTreeSet<String>,
@@ -114,7 +115,7 @@ impl Rows {
         let [tower, other, events, seconds] = match self.table {
             Table::Traffic => ["from", "to", "events", "duration"].map(ident),
             Table::Events => [ident("tower"), ident("counterpart_tower"), lit(1), ident("duration")],
-            Table::Trips | Table::Activity => [nothing(), nothing(), lit(1), nothing()],
+            _ => [nothing(), nothing(), lit(1), nothing()],
         };
         let codes = ["file", "verdict", "kind", "side"].map(|name| ident(format!("__{name}")).alias(name));
         let amounts =
@@ -132,8 +133,11 @@ impl Rows {
 
 /// The sources' rows as users and the subscriber stage see them: a row for both parties becomes two.
 pub fn one_row_per_party(sources: Vec<Rows>) -> Result<DataFrame> {
-    let mut frames = Vec::new();
-    for rows in sources {
+    let (mut frames, has_bytes) = (Vec::new(), sources.iter().any(|rows| rows.present.contains(BYTES)));
+    for mut rows in sources {
+        if has_bytes && rows.table == Table::Events {
+            rows.frame = rows.frame.with_column(BYTES, ident("__bytes"))?;
+        }
         let names = rows.visible();
         let columns: Vec<Expr> = names.iter().map(ident).collect();
         if !rows.present.contains("callee") {
@@ -146,6 +150,7 @@ pub fn one_row_per_party(sources: Vec<Rows>) -> Result<DataFrame> {
             "tower" => ident("counterpart_tower").alias(name),
             "counterpart_tower" => ident("tower").alias(name),
             "direction" => only_when(ident(name).is_not_null(), text("in")).alias(name),
+            BYTES => lit(ScalarValue::Float64(None)).alias(name),
             _ => ident(name),
         });
         let has_callee = ident("__side").eq(lit(Side::Both as u8)).and(ident("counterpart").is_not_null());

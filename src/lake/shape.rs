@@ -8,7 +8,7 @@ use datafusion::prelude::{Expr, cast, lit};
 use datafusion::scalar::ScalarValue;
 
 use super::columns::Columns;
-use super::table::{CALLER_NAMES, Table};
+use super::table::{BYTES, CALLER_NAMES, Table};
 use crate::config::records::{Coded, Direction, Kind};
 
 const TRIP_COORDINATES: [&str; 4] = ["origin_lon", "origin_lat", "destination_lon", "destination_lat"];
@@ -42,6 +42,8 @@ impl<'a> Shape<'a> {
             Table::Events => shape.events()?,
             Table::Trips => shape.trips()?,
             Table::Activity => shape.activity()?,
+            Table::Topups => shape.money(&["subscriber"])?,
+            Table::Payments => shape.money(&["sender", "recipient"])?,
         };
         let faults = shape.faults.drain(..).map(|(holds, verdict)| (holds, verdict as u8));
         let verdict = first_code(faults.collect(), Verdict::Used as u8);
@@ -150,6 +152,7 @@ impl<'a> Shape<'a> {
             }
             self.add("duration", only_when(is_real, duration));
         }
+        self.bytes()?;
         let is_traffic = kind.clone().not_eq(lit(OTHER_KIND));
         let direction = match settings.direction {
             _ if both => text(Direction::Out.name()),
@@ -164,6 +167,33 @@ impl<'a> Shape<'a> {
         let incoming = (direction.clone().eq(text(Direction::In.name())), Side::Receiver as u8);
         self.add("direction", only_when(is_traffic, direction));
         Ok((kind, if both { lit(Side::Both as u8) } else { only_code([incoming], Side::Sender as u8) }))
+    }
+
+    /// A column that only happens to be called `bytes` sets no row aside, and stops no refresh.
+    fn bytes(&mut self) -> Result<()> {
+        let bytes = match self.columns.source.settings.columns.contains_key(BYTES) {
+            true => Some(self.number(BYTES)?),
+            false => self.columns.number(BYTES).ok().map(|number| number.value),
+        };
+        self.present.extend(bytes.as_ref().map(|_| BYTES.to_owned()));
+        let bytes = bytes.map_or(lit(ScalarValue::Float64(None)), |bytes| cast(bytes, DataType::Float64));
+        self.projection.push(bytes.alias("__bytes"));
+        Ok(())
+    }
+
+    /// One of the parties is enough.
+    fn money(&mut self, parties: &[&str]) -> Result<(Expr, Expr)> {
+        let mut nobody = lit(true);
+        for party in parties {
+            let identifier = self.columns.identifier(party, false)?;
+            nobody = nobody.and(identifier.clone().is_null());
+            self.add(party, identifier);
+        }
+        let amount = cast(self.columns.number("amount")?.value, DataType::Float64);
+        self.faults.push((nobody, Verdict::NoIdentifier));
+        self.faults.push((is_amount(amount.clone()).is_not_true(), Verdict::NoCount));
+        self.add("amount", amount);
+        Ok((lit(OTHER_KIND), lit(Side::Sender as u8)))
     }
 
     fn trips(&mut self) -> Result<(Expr, Expr)> {
@@ -200,6 +230,10 @@ impl<'a> Shape<'a> {
         }
         Ok((lit(OTHER_KIND), lit(Side::Sender as u8)))
     }
+}
+
+pub(super) fn is_amount(number: Expr) -> Expr {
+    number.clone().gt(lit(0.0)).and(number.lt(lit(f64::INFINITY)))
 }
 
 pub(super) fn text(word: &str) -> Expr {

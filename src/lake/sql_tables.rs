@@ -17,6 +17,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::{DataFrame, SessionContext, cast, ident};
 
 use super::columns::LOCAL_TIME;
+use super::table::BYTES;
 use super::{DayRange, RowsByDay, Source, Table, one_row_per_party};
 use crate::base::error::bail_usage;
 use crate::base::warnings::warning;
@@ -149,9 +150,11 @@ fn condition_on_time(plan: &LogicalPlan, table: Table) -> Option<Expr> {
 
 fn nominal_schema(table: Table, config: &LakeConfig) -> SchemaRef {
     let subgroups = if table == Table::Activity { config.subgroups.clone() } else { Vec::new() };
-    let fields = table.columns().iter().copied().chain(subgroups.iter().map(String::as_str)).map(|name| {
-        let is_number =
-            matches!(name, "events" | "duration" | "count") || name.ends_with("_lon") || name.ends_with("_lat");
+    let own = table.columns().iter().copied().chain((table == Table::Events).then_some(BYTES));
+    let fields = own.chain(subgroups.iter().map(String::as_str)).map(|name| {
+        let is_number = matches!(name, "events" | "duration" | "count" | "amount" | BYTES)
+            || name.ends_with("_lon")
+            || name.ends_with("_lat");
         let other = if is_number { DataType::Float64 } else { DataType::Utf8View };
         Field::new(name, if name == "time" { LOCAL_TIME } else { other }, true)
     });

@@ -1,6 +1,7 @@
-//! The four kinds of source, and the columns of each.
+//! The kinds of source, and the columns of each.
 
 use anyhow::Result;
+use cellstat_udfs::profile::Money;
 
 use crate::base::error::{bail_usage, nearest};
 use crate::config::LakeConfig;
@@ -12,6 +13,8 @@ pub enum Table {
     Events,
     Trips,
     Activity,
+    Topups,
+    Payments,
 }
 
 /// The names for a source with one row for both parties, and the ones that they stand for.
@@ -22,8 +25,11 @@ pub(super) const CALLER_NAMES: [(&str, &str); 4] = [
     ("callee_tower", "counterpart_tower"),
 ];
 
+/// A column of events that their table in SQL has only if a source has it.
+pub(super) const BYTES: &str = "bytes";
+
 impl Table {
-    pub const ALL: [Self; 4] = [Self::Traffic, Self::Events, Self::Trips, Self::Activity];
+    pub const ALL: [Self; 6] = [Self::Traffic, Self::Events, Self::Trips, Self::Activity, Self::Topups, Self::Payments];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -31,6 +37,8 @@ impl Table {
             Self::Events => "events",
             Self::Trips => "trips",
             Self::Activity => "activity",
+            Self::Topups => "topups",
+            Self::Payments => "payments",
         }
     }
 
@@ -40,12 +48,27 @@ impl Table {
             Self::Events => &config.events,
             Self::Trips => &config.trips,
             Self::Activity => &config.activity,
+            Self::Topups => &config.topups,
+            Self::Payments => &config.payments,
         }
     }
 
     /// Whether a row is something that one person did, rather than a count.
     pub fn has_single_events(self) -> bool {
-        matches!(self, Self::Events | Self::Trips)
+        !matches!(self, Self::Traffic | Self::Activity)
+    }
+
+    pub fn money(self) -> Option<Money> {
+        match self {
+            Self::Topups => Some(Money::Topups),
+            Self::Payments => Some(Money::Payments),
+            _ => None,
+        }
+    }
+
+    /// Whether its rows go into the subscribers' indicators.
+    pub fn is_of_subscribers(self) -> bool {
+        self == Self::Events || self.money().is_some()
     }
 
     pub fn columns(self) -> &'static [&'static str] {
@@ -65,11 +88,13 @@ impl Table {
                 "destination_lat",
             ],
             Self::Activity => &["place", "time", "count"],
+            Self::Topups => &["time", "subscriber", "amount"],
+            Self::Payments => &["time", "sender", "recipient", "amount"],
         }
     }
 
     pub(super) fn check(self, settings: &LakeSource, subgroups: &[String]) -> Result<()> {
-        let callers = CALLER_NAMES.iter().map(|names| names.0).filter(|_| self == Self::Events);
+        let callers = CALLER_NAMES.iter().map(|names| names.0).chain([BYTES]).filter(|_| self == Self::Events);
         let known: Vec<_> =
             self.columns().iter().copied().chain(callers).chain(subgroups.iter().map(|s| &s[..])).collect();
         let place = format!("[[{}]] {}", self.name(), settings.path);

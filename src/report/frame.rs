@@ -32,7 +32,10 @@ impl<'a> Frame<'a> {
 
     /// The position of each row's area.
     pub fn place(&mut self, table: &RecordBatch) -> Result<Vec<usize>> {
-        let ids = texts(table, "area")?;
+        Ok(self.place_ids(texts(table, "area")?))
+    }
+
+    pub fn place_ids(&mut self, ids: Vec<String>) -> Vec<usize> {
         let bounded = self.with_boundaries.find_all(&ids);
         let place = |(id, bounded): (String, Option<usize>)| {
             bounded.unwrap_or_else(|| {
@@ -42,7 +45,7 @@ impl<'a> Frame<'a> {
                 })
             })
         };
-        Ok(ids.into_iter().zip(bounded).map(place).collect())
+        ids.into_iter().zip(bounded).map(place).collect()
     }
 
     /// A column in the frame's order; all missing if the table lacks it.

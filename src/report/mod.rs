@@ -11,6 +11,7 @@ mod numbers;
 mod outlines;
 mod quality;
 mod render;
+mod series;
 mod updates;
 mod verdict;
 
@@ -45,12 +46,19 @@ pub async fn write(geography: &GeographyConfig, jobs: &[Estimate], heading: &Rep
     let estimates = gaps.or_note("the estimates", estimates::read(workspace, jobs, &mut frame).await);
     let updates = gaps.or_note("the updates", updates::read(workspace, &mut frame).await);
     let covariates = gaps.or_note("the covariates", covariates::read(workspace, &mut frame, &estimates).await);
+    let series = gaps.or_note("the series", series::read(workspace, &mut frame).await);
     let quality = gaps.or_note("the data quality", quality::read(workspace).await);
 
     let mut text =
         json!({ "version": env!("CARGO_PKG_VERSION"), "areas": frame.len(), "gaps": gaps.0, "heading": heading });
     let mut data = json!({ "areas": frame.to_json(), "outlines": boundaries.as_ref().and_then(outlines::encode) });
-    let kinds = [("estimates", estimates), ("updates", updates), ("covariates", covariates), ("quality", quality)];
+    let kinds = [
+        ("estimates", estimates),
+        ("updates", updates),
+        ("covariates", covariates),
+        ("series", series),
+        ("quality", quality),
+    ];
     for (kind, sections) in kinds {
         let (texts, drawn): (Vec<_>, Vec<_>) = sections.into_iter().map(Section::split).unzip();
         (text[kind], data[kind]) = (texts.into(), drawn.into());

@@ -7,11 +7,12 @@ use serde_json::Value as Json;
 
 use super::numbers;
 
-const TEMPLATES: [(&str, &str); 5] = [
+const TEMPLATES: [(&str, &str); 6] = [
     ("report.html", include_str!("page/report.html")),
     ("parts.html", include_str!("page/parts.html")),
     ("estimate.html", include_str!("page/estimate.html")),
     ("update.html", include_str!("page/update.html")),
+    ("series.html", include_str!("page/series.html")),
     ("quality.html", include_str!("page/quality.html")),
 ];
 const SCRIPT: &str = concat!(
@@ -20,6 +21,7 @@ const SCRIPT: &str = concat!(
     include_str!("page/charts.js"),
     include_str!("page/estimate.js"),
     include_str!("page/update.js"),
+    include_str!("page/series.js"),
     include_str!("page/report.js"),
 );
 

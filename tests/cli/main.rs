@@ -12,6 +12,7 @@ mod mapping;
 mod refresh;
 mod release;
 mod report;
+mod series;
 mod serve;
 mod sql;
 mod subscribers;

@@ -42,11 +42,11 @@ pub struct Size {
     #[arg(long, value_name = "N", default_value_t = 1000)]
     #[arg(value_parser = value_parser!(u32).range(100..=i64::from(MAX_DAILY_EVENTS)))]
     events: u32,
-    /// Subscribers whose single events are in the lake, for its last 31 days
+    /// Subscribers whose single events are in the lake, for its last 59 days
     #[arg(long, value_name = "N", default_value_t = 2000, value_parser = value_parser!(u32).range(10..=10_000_000))]
     subscribers: u32,
     /// Calls and text conversations of an average subscriber in that time
-    #[arg(long, value_name = "N", default_value_t = 10, value_parser = value_parser!(u32).range(1..=10_000))]
+    #[arg(long, value_name = "N", default_value_t = 40, value_parser = value_parser!(u32).range(1..=10_000))]
     subscriber_events: u32,
     /// The same seed and sizes give the same country
     #[arg(long, value_name = "N", default_value_t = 1)]
@@ -61,7 +61,7 @@ pub fn write(path: &Path, size: &Size) -> Result<Vec<(String, f64)>> {
         bail_usage!("the subscribers would have over {most} events a day. Lower --subscribers or --subscriber-events");
     }
     let folder = Folder::claim(path, size)?;
-    folder.write(CONFIG_FILE, include_str!("cellstat.toml"))?;
+    folder.write(CONFIG_FILE, include_str!("cellstat.toml").replace("# BASELINE", &lake::baseline(size)))?;
     let country = Country::invent(size)?;
     let (rows, people) = rayon::join(
         || {

@@ -48,10 +48,10 @@ impl Draft {
         self.found.push(format!("{heading:<13}{path}"));
     }
 
-    /// Leaves out the columns that have our names already.
+    /// Leaves out the columns that have our names already, but for `amount`, by which `ingest` knows money.
     pub fn columns(&mut self, columns: &[(&str, Column)]) {
         let entries = columns.iter().filter_map(|(ours, theirs)| match theirs {
-            Column::Name(name) if name == ours => None,
+            Column::Name(name) if name == ours && name != "amount" => None,
             Column::Name(name) => Some(format!("{ours} = {}", quoted(name))),
             Column::Expression { sql } => Some(format!("{ours} = {{ sql = {} }}", quoted(sql))),
         });

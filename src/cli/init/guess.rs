@@ -5,7 +5,7 @@ use itertools::Itertools;
 use crate::tables::names::loose;
 
 /// In order of trust, without case or punctuation. Our own name always comes first.
-const SYNONYMS: [(&str, &str); 24] = [
+const SYNONYMS: [(&str, &str); 28] = [
     (
         "time",
         "timestamp datetime dh datehour dateheure fechahora starttime startdatetime starttimestamp eventtime \
@@ -53,6 +53,18 @@ const SYNONYMS: [(&str, &str); 24] = [
         "events",
         "e n count numberofcalls numberofsms ncalls nsms numcalls numsms nbcalls nbsms callcount smscount calls nevents \
          sms total",
+    ),
+    ("bytes", "totalbytes databytes bytestotal volumebytes datavolume totalvolume volume octets"),
+    (
+        "amount",
+        "amt topupamount rechargeamount rechargevalue topupvalue facevalue transactionamount txnamount transferamount \
+         paymentamount montant monto valor",
+    ),
+    ("sender", "senderid sendermsisdn payer payerid payermsisdn frommsisdn from debitparty expediteur"),
+    (
+        "recipient",
+        "recipientid recipientmsisdn receiver receiverid receivermsisdn payee payeeid payeemsisdn tomsisdn to \
+         creditparty beneficiary beneficiaire",
     ),
     ("count", "counts users subscribers people devices activity n"),
     ("id", "towerid cellid code name"),

@@ -15,8 +15,10 @@ use super::towers::{Cell, ENDS, TowerTable};
 use crate::config::records::{Coded, Direction, Kind};
 use crate::config::source::Column;
 use crate::lake::Spellings;
-use crate::tables::names::listed;
+use crate::tables::names::{listed, loose};
 
+const MONEY_WORDS: [&str; 10] =
+    ["topup", "recharge", "airtime", "reload", "money", "momo", "pay", "transfer", "wallet", "pesa"];
 /// With more calls than this that have no duration, some are likely to be texts.
 const MOST_UNANSWERED: f64 = 0.3;
 /// No population has a median call of 50 minutes.
@@ -50,7 +52,7 @@ pub fn readings<'a>(group: &'a Group, context: Context<'_>) -> Vec<Reading<'a>> 
     let time = times::find(group);
     let is_free = |column: &&Sampled| time.as_ref().is_none_or(|time| !time.used.contains(&column.name));
     let free = group.columns.iter().filter(is_free).cloned().collect_vec();
-    let roles = Roles::find(&free, context.towers);
+    let roles = Roles::find(&free, context.towers, group.meaning.or(context.meaning).kind.is_some());
     if time.is_none() && !roles.lacking().is_empty() {
         return Vec::new();
     }
@@ -92,6 +94,7 @@ impl<'a> Reading<'a> {
             reading.spell_alike(roles);
             reading.parties(roles, group.meaning.direction.filter(|_| context.has_both_directions));
         }
+        reading.amounts(roles);
         reading.list_tasks(roles, lacking);
         reading
     }
@@ -203,9 +206,25 @@ impl<'a> Reading<'a> {
         }
     }
 
+    fn amounts(&mut self, roles: &Roles<'_>) {
+        if let Some(column) = roles.get("bytes").filter(|column| !has_word(&column.name, &["bytes", "octets"])) {
+            self.tasks.push(format!("check that `{}` is in bytes; if not, multiply it in `columns`", column.name));
+        }
+        let Some(amount) = roles.get("amount") else { return };
+        self.spell_alike(roles);
+        let path = self.group.location.to_string();
+        let mut hints = path.rsplit('/').take(2).chain(roles.free.iter().map(|column| column.name.as_str())).map(loose);
+        if !hints.any(|hint| MONEY_WORDS.iter().any(|word| hint.contains(word))) {
+            self.tasks.push(format!(
+                "check that these rows are {}, as only the column `{}` suggests",
+                self.table, amount.name
+            ));
+        }
+    }
+
     /// Gives numbers that come with and without their country code one form.
     fn spell_alike(&mut self, roles: &Roles<'_>) {
-        for together in [&["subscriber"][..], &["counterpart"], &["caller", "callee"]] {
+        for together in [&["subscriber"][..], &["counterpart"], &["caller", "callee"], &["sender", "recipient"]] {
             let columns = together.iter().filter_map(|&ours| Some((ours, roles.get(ours)?))).collect_vec();
             if let Some(spellings) = Spellings::among(columns.iter().flat_map(|(_, column)| column.values())) {
                 columns.iter().for_each(|(ours, column)| self.set_sql(ours, spellings.sql(&column.sql_as_text())));

@@ -23,13 +23,25 @@ pub struct Roles<'a> {
 }
 
 impl<'a> Roles<'a> {
-    pub fn find(free: &'a [Sampled], towers: Option<&TowerTable>) -> Self {
-        let readings = SHAPES.iter().rev().map(|shape| Self::by_name(shape, free));
+    /// `is_of_calls` if the path names a kind of event.
+    pub fn find(free: &'a [Sampled], towers: Option<&TowerTable>, is_of_calls: bool) -> Self {
+        let all = SHAPES.iter().map(|shape| Self::by_name(shape, free));
+        let (money, readings): (Vec<_>, Vec<_>) = all.partition(|it| it.shape.names().contains("amount"));
+        // Calls can have an amount too: what they cost.
+        let tells_of_calls = |it: &Self| {
+            let is_known = |column| Codes::of(column, |meaning| meaning.kind).share_known() > 0.5;
+            it.get("kind").is_some_and(is_known)
+                || ["duration", "direction", "bytes"].iter().any(|ours| it.get(ours).is_some())
+        };
+        let may_be_money = !is_of_calls && !tells_of_calls(&readings[0]);
+        if let Some(money) = money.into_iter().find(|it| may_be_money && it.lacking().is_empty()) {
+            return money;
+        }
         // A served party and a direction say whose record it is, whatever else it has.
         let merit = |it: &Self| {
             (it.lacking().is_empty(), it.get("subscriber").and(it.get("direction")).is_some(), it.found.len())
         };
-        let mut best = readings.max_by_key(merit).unwrap_or_else(|| Self::by_name(&SHAPES[0], free));
+        let mut best = readings.into_iter().rev().max_by_key(merit).unwrap_or_else(|| Self::by_name(&SHAPES[0], free));
         let is_tower = |column: &Sampled| {
             let fits = |way: &Cell| way.count() > 1 && towers.is_some_and(|it| it.share_known(way) >= KNOWN_TOWERS);
             Cell::ways(column, free).iter().any(fits)
@@ -52,7 +64,9 @@ impl<'a> Roles<'a> {
             let column = match role {
                 Role::Kind => roles.coded::<Kind>(ours, |meaning| meaning.kind),
                 Role::Direction => roles.direction(),
-                Role::Number | Role::Count => roles.named(ours).find(|column| column.is_numeric()),
+                Role::Number | Role::Count | Role::Amount | Role::Volume => {
+                    roles.named(ours).find(|column| column.is_numeric())
+                }
                 // A name such as `tower` says little for the records of both parties, which have two.
                 _ if ours == "tower" && shape.telling_name() == "caller" && roles.named("caller_tower").count() > 0 => {
                     None

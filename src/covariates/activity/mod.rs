@@ -3,19 +3,23 @@
 mod shapes;
 mod week;
 
+use std::collections::BTreeSet;
+
 use anyhow::Result;
 use chrono::NaiveDate;
 use datafusion::arrow::datatypes::{DataType, Date32Type};
 use datafusion::functions::expr_fn::{coalesce, concat_ws};
 use datafusion::prelude::{cast, ident, lit};
 use datafusion::scalar::ScalarValue;
+use itertools::Itertools;
 
 use self::week::Week;
 use super::catalogue::ACTIVITY_WEEK;
-use super::covariate::Covariates;
+use super::covariate::{Covariate, Covariates};
 use super::month::{MonthRows, Tables, collect};
+use crate::base::warnings;
 use crate::config::PeopleConfig;
-use crate::config::subscribers::{ActivityCovariate, PlaceKind, Shape, WrittenSpan};
+use crate::config::subscribers::{ActivityCovariate, PlaceKind, Privacy, Shape, WrittenSpan};
 use crate::engine::Engine;
 use crate::geography::Geography;
 use crate::lake;
@@ -45,19 +49,50 @@ pub(super) async fn roll_up(engine: &Engine, config: &PeopleConfig, month: Month
     Ok(Tables::from([(TABLE.to_owned(), collect(engine, query, &label, month.row_count).await?)]))
 }
 
+/// If months are published too, one in which the threshold hides something of a place is left out there.
 pub(super) async fn derive(
     config: &PeopleConfig,
     geography: &Geography,
     months: &[(NaiveDate, Tables)],
+    are_published: bool,
 ) -> Result<Covariates> {
-    let week = Week::gather(config, geography, months).await?;
+    let privacy = &config.privacy;
+    let week = Week::gather(config, geography, months, &BTreeSet::new()).await?;
     let declared = &config.activity_week.covariate;
     let declared = if declared.is_empty() { &study_set()? } else { declared };
-    let covariates = declared.iter().map(|declared| shapes::covariate(config, &week, declared)).collect();
+    let mut covariates =
+        declared.iter().map(|declared| shapes::covariate(config, privacy, &week, declared)).collect_vec();
+    if are_published && months.len() > 1 && !privacy.is_off() {
+        warnings::muted(leave_out_hidden_months(config, geography, months, declared, &mut covariates)).await?;
+    }
     Ok(match week.kind {
         PlaceKind::Towers => Covariates { by_tower: covariates, by_area: Vec::new() },
         PlaceKind::Areas | PlaceKind::H3 => Covariates { by_tower: Vec::new(), by_area: covariates },
     })
+}
+
+async fn leave_out_hidden_months(
+    config: &PeopleConfig,
+    geography: &Geography,
+    months: &[(NaiveDate, Tables)],
+    declared: &[ActivityCovariate],
+    covariates: &mut [Covariate],
+) -> Result<()> {
+    let privacy = &config.privacy;
+    let mut left_out = vec![BTreeSet::new(); declared.len()];
+    for month in months {
+        let week = Week::gather(config, geography, std::slice::from_ref(month), &BTreeSet::new()).await?;
+        for (declared, left_out) in declared.iter().zip(&mut left_out) {
+            let [shown, all] = [privacy, &Privacy { min_subscribers: 1 }]
+                .map(|privacy| shapes::covariate(config, privacy, &week, declared).values);
+            left_out.extend(shown.iter().zip(&all).positions(|(a, b)| a != b).map(|place| (month.0, place)));
+        }
+    }
+    for (at, left_out) in left_out.iter().enumerate().filter(|(_, left_out)| !left_out.is_empty()).collect_vec() {
+        let week = Week::gather(config, geography, months, left_out).await?;
+        covariates[at] = shapes::covariate(config, privacy, &week, &declared[at]);
+    }
+    Ok(())
 }
 
 /// The study's covariates that need no subgroup.

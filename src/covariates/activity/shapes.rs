@@ -75,8 +75,13 @@ impl Selection {
     }
 }
 
-pub(super) fn covariate(config: &PeopleConfig, week: &Week, declared: &ActivityCovariate) -> Covariate {
-    let (name, privacy) = (&declared.name, &config.privacy);
+pub(super) fn covariate(
+    config: &PeopleConfig,
+    privacy: &Privacy,
+    week: &Week,
+    declared: &ActivityCovariate,
+) -> Covariate {
+    let name = &declared.name;
     let period = Period::new(week, declared.span.0, declared.days.as_ref());
     let against_days = declared.against_days.as_ref().or(declared.days.as_ref());
     let against = declared.against.map(|span| Period::new(week, span.0, against_days));

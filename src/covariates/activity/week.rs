@@ -70,7 +70,13 @@ fn h3_cell(id: &str) -> Option<CellIndex> {
 }
 
 impl Week {
-    pub async fn gather(config: &PeopleConfig, geography: &Geography, months: &[(NaiveDate, Tables)]) -> Result<Self> {
+    /// `left_out` has months, and a tower or an area that does not count in each.
+    pub async fn gather(
+        config: &PeopleConfig,
+        geography: &Geography,
+        months: &[(NaiveDate, Tables)],
+        left_out: &BTreeSet<(NaiveDate, usize)>,
+    ) -> Result<Self> {
         let mut ids = BTreeSet::new();
         for month in months {
             ids.extend(rows_of(month)?.map(|row| row.place));
@@ -99,7 +105,7 @@ impl Week {
             let located: foldhash::HashMap<_, _> = located.collect();
             for row in rows_of(month)? {
                 slots.insert(row.slot);
-                let Some(at) = located[row.place] else { continue };
+                let Some(at) = located[row.place].filter(|at| !left_out.contains(&(month.0, at.0))) else { continue };
                 let (_, counts) = all.entry((at, row.subgroup)).or_insert_with(|| (row.place, BTreeMap::new()));
                 let (total, days): &mut (f64, f64) = counts.entry(row.slot).or_default();
                 (*total, *days) = (*total + row.total, *days + row.days);

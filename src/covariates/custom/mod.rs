@@ -57,7 +57,7 @@ impl File<'_> {
     }
 
     fn reads_single_people(&self) -> bool {
-        self.reads(&["events", "trips", INDICATOR_VIEW])
+        self.reads(&["events", "trips", "topups", "payments", INDICATOR_VIEW])
     }
 
     fn reads_lake(&self) -> bool {

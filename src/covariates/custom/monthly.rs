@@ -139,8 +139,12 @@ impl Runner<'_> {
         so_far: &Covariates,
     ) -> Result<Option<RecordBatch>> {
         let (path, engine) = (&file.source.path, self.tables.engine);
-        let is_involved =
-            |rolled: &RolledSource| tables.contains(&rolled.source.table) && rolled.months.contains_key(&month);
+        let is_involved = |rolled: &RolledSource| {
+            let is_in_view = rolled.source.table.is_of_subscribers() && file.reads(&[INDICATOR_VIEW]);
+            (tables.contains(&rolled.source.table) || is_in_view) && rolled.months.contains_key(&month)
+        };
+        let mut tables =
+            lake.sources.iter().filter(|it| is_involved(it)).map(|it| it.source.table).dedup().collect_vec();
         let inputs = Inputs::of(&lake.state.manifest, lake.sources.iter().filter(|it| is_involved(it)), month)?;
         let stored = lake.state.manifest.queries.get(path).and_then(|months| months.get(&month));
         let is_current = stored.is_some_and(|stored| stored.inputs == inputs.digest && stored.settings == settings);
@@ -162,7 +166,7 @@ impl Runner<'_> {
             return Ok(month::load(lake.state, stored).await?.remove(RESULT));
         }
         self.register_small_tables(engine.lake(), so_far)?;
-        for &table in tables {
+        for &table in &tables {
             let mut parts = Vec::new();
             for rolled in lake.sources.iter_mut().filter(|it| it.source.table == table && is_involved(it)).collect_vec()
             {
@@ -173,7 +177,8 @@ impl Runner<'_> {
             engine.lake().register_table(table.name(), lake::widened(lake::one_row_per_party(parts)?)?.into_view())?;
         }
         if file.reads(&[INDICATOR_VIEW]) {
-            register_view(engine, self.tables.people, self.geography).await?;
+            tables.retain(|table| table.is_of_subscribers());
+            register_view(engine, self.tables.people, self.geography, &tables).await?;
         }
         let query = self.plan_in(engine.lake(), file).await?;
         let key = columns::check(file, query.schema().as_arrow(), None, &self.pools.privacy, so_far)?;

@@ -1,6 +1,7 @@
 //! Carries the towers' covariates to areas and regions, and stages the tables that a refresh writes.
 
 mod aggregate;
+mod by_month;
 mod tower_tables;
 
 use std::sync::Arc;
@@ -11,6 +12,7 @@ use geo::{Centroid, Coord, MultiPolygon};
 use itertools::Itertools;
 
 use self::aggregate::Zones;
+pub use self::by_month::ByMonth;
 use super::covariate::{Covariate, Covariates, Kind};
 use crate::base::error::bail_usage;
 use crate::config::Workspace;
@@ -34,12 +36,14 @@ pub struct Mapper<'a> {
 }
 
 /// What goes into the tables of areas and of regions.
-struct Ingredients<'a> {
+pub struct Ingredients<'a> {
     statistic: Statistic,
     sites: &'a [Site],
     areas: &'a Areas,
     zones: Zones,
     by_tower: Vec<Covariate>,
+    /// Where those from `[[tower_table]]` begin.
+    first_of_tables: usize,
     by_area: Vec<Covariate>,
     rasters: Vec<RasterSummary>,
 }
@@ -47,25 +51,31 @@ struct Ingredients<'a> {
 impl Mapper<'_> {
     /// Adds `[[tower_table]]` and `[[raster]]` columns, maps towers to areas, and stages
     /// `tower_covariates`, `weights`, `area_covariates` and their geographic forms.
-    pub async fn stage(&self, geography: &Geography, covariates: Covariates, outputs: &mut Outputs) -> Result<()> {
+    pub async fn stage<'g>(
+        &self,
+        geography: &'g Geography,
+        covariates: Covariates,
+        outputs: &mut Outputs,
+    ) -> Result<Option<Ingredients<'g>>> {
         let (sites, Covariates { mut by_tower, by_area }) = (&geography.towers.sites, covariates);
+        let first_of_tables = by_tower.len();
         self.add_tower_tables(&geography.towers, &mut by_tower).await?;
         let ids = texts(sites.iter().map(|site| Some(&site.id)));
         outputs.table("tower_covariates", &table(vec![("tower", ids)], &by_tower)?)?;
         let Some(areas) = &geography.areas else {
             ["weights", "coverage", "area_covariates", "region_covariates"]
                 .iter()
-                .for_each(|it| remove_table(it, outputs));
+                .for_each(|it| outputs.remove_table(it));
             map_files("area_covariates").iter().for_each(|(_, file)| outputs.remove(file));
             outputs.remove(BOUNDARIES_FILE);
-            return Ok(());
+            return Ok(None);
         };
         let weights = Weights::new(self.workspace, self.mapping, sites, areas).await?;
         outputs.table("weights", &weights.to_batch(sites, areas)?)?;
         if self.mapping.scheme.uses_radio() && !sites.is_empty() {
             outputs.table("coverage", &weights.coverage(areas)?)?;
         } else {
-            remove_table("coverage", outputs);
+            outputs.remove_table("coverage");
         }
         let mut rasters = Vec::new();
         for raster in self.rasters {
@@ -73,20 +83,34 @@ impl Mapper<'_> {
         }
         let centroids = areas.list.iter().map(|area| area.centroid().into()).collect();
         let zones = Zones { shares: weights.shares(sites, areas), amounts: weights.amounts, centroids };
-        let ingredients =
-            Ingredients { statistic: self.mapping.statistic, sites, areas, zones, by_tower, by_area, rasters };
+        let ingredients = Ingredients {
+            statistic: self.mapping.statistic,
+            sites,
+            areas,
+            zones,
+            by_tower,
+            first_of_tables,
+            by_area,
+            rasters,
+        };
         ingredients.stage_areas(outputs)?;
-        ingredients.stage_regions(outputs)
+        ingredients.stage_regions(outputs)?;
+        Ok(Some(ingredients))
     }
 }
 
 impl Ingredients<'_> {
-    fn stage_areas(&self, outputs: &mut Outputs) -> Result<()> {
-        let (sites, areas) = (self.sites, self.areas);
-        let (mut covariates, interpolated) = self.zones.covariates(sites, &self.by_tower, self.statistic)?;
-        covariates.extend(self.by_area.iter().cloned());
-        let each_alone = (0..areas.list.len()).map(|area| vec![area]).collect_vec();
+    /// With the rasters' covariates, and whether each area had a value filled in.
+    fn of_areas(&self, by_tower: &[Covariate], by_area: &[Covariate]) -> Result<(Vec<Covariate>, Vec<bool>)> {
+        let (mut covariates, interpolated) = self.zones.covariates(self.sites, by_tower, self.statistic)?;
+        covariates.extend(by_area.iter().cloned());
+        let each_alone = (0..self.areas.list.len()).map(|area| vec![area]).collect_vec();
         covariates.extend(self.rasters.iter().flat_map(|raster| of_raster(raster, &each_alone)));
+        Ok((covariates, interpolated))
+    }
+
+    fn stage_areas(&self, outputs: &mut Outputs) -> Result<()> {
+        let (areas, (covariates, interpolated)) = (self.areas, self.of_areas(&self.by_tower, &self.by_area)?);
         let filled = interpolated.iter().filter(|&&it| it).count();
         if filled > 0 {
             tracing::info!(
@@ -107,7 +131,7 @@ impl Ingredients<'_> {
             .into_iter()
             .partition(|group| areas[group[0]].region.is_some());
         if groups.is_empty() {
-            remove_table("region_covariates", outputs);
+            outputs.remove_table("region_covariates");
             return Ok(());
         }
         warn_of(&without.concat().into_iter().map(|area| &areas[area].id).collect_vec(), "areas lie in no region");
@@ -151,8 +175,4 @@ fn table<'a>(mut columns: Vec<(&'a str, ArrayRef)>, covariates: &'a [Covariate])
         |covariate: &Covariate| numbers(covariate.values.iter().map(|value| value.filter(|it| it.is_finite())));
     columns.extend(covariates.iter().map(|covariate| (covariate.name.as_str(), finite(covariate))));
     Ok(RecordBatch::try_from_iter(columns)?)
-}
-
-fn remove_table(name: &str, outputs: &mut Outputs) {
-    ["parquet", "csv"].iter().for_each(|extension| outputs.remove(&format!("{name}.{extension}")));
 }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use cellstat_udfs::Calendar;
-use chrono::{Datelike, NaiveDate, NaiveDateTime, TimeZone, Timelike};
+use chrono::{Datelike, NaiveDate, NaiveDateTime, Timelike};
 use chrono_tz::Tz;
 use itertools::Itertools;
 use serde::Serialize;
@@ -11,8 +11,8 @@ use serde::Serialize;
 use super::Findings;
 use crate::base::words::{counted, percent, some_of};
 use crate::config::lake::Quality;
-use crate::covariates::rollups::RolledSource;
-use crate::lake::Table;
+use crate::covariates::rollups::{RolledSource, STRAY_SHARE};
+use crate::lake::{Table, hours_of};
 
 /// Fewer other days of the same weekday say too little about what is usual.
 const MIN_COMPARABLE_DAYS: usize = 2;
@@ -35,6 +35,11 @@ pub(super) struct Day {
     pub missing_hours: Vec<u32>,
     #[serde(skip)]
     pub has_rows: [bool; 24],
+    #[serde(skip)]
+    pub has_odd_volume: bool,
+    /// Whether it has more than stray rows.
+    #[serde(skip)]
+    pub has_data: bool,
 }
 
 pub(super) fn judge(limits: &Quality, calendar: &Calendar, rolled: &RolledSource, findings: &mut Findings) -> Coverage {
@@ -59,8 +64,11 @@ pub(super) fn judge(limits: &Quality, calendar: &Calendar, rolled: &RolledSource
     let mut days: Vec<_> = days.map(|day| Day { day, ..seen.remove(&day).unwrap_or_default() }).collect();
 
     let missing_hours = judge_gaps(limits, calendar.zone(), &mut days, first..=last, findings);
-    let whole = &days[usize::from(first.hour() > 0)..];
-    judge_volumes(limits, &whole[..whole.len().saturating_sub(usize::from(last.hour() < 23))], findings);
+    let enough = days.iter().map(|day| day.rows).max().unwrap_or(0) as f64 * STRAY_SHARE;
+    days.iter_mut().for_each(|day| day.has_data = day.rows as f64 >= enough);
+    let whole = &mut days[usize::from(first.hour() > 0)..];
+    let count = whole.len().saturating_sub(usize::from(last.hour() < 23));
+    judge_volumes(limits, &mut whole[..count], findings);
     if let (Table::Traffic, Ok(offset)) = (rolled.source.table, minutes_past_hour.into_iter().exactly_one()) {
         judge_spans(calendar, offset, findings);
     }
@@ -78,9 +86,7 @@ fn judge_gaps(
     let mut gaps: Vec<[NaiveDateTime; 2]> = Vec::new();
     let mut in_gap = false;
     for day in days {
-        let hours = (0..24).filter_map(|hour| day.day.and_hms_opt(hour, 0, 0));
-        // The hour that daylight saving skips is not missing.
-        for hour in hours.filter(|hour| span.contains(hour) && zone.from_local_datetime(hour).earliest().is_some()) {
+        for hour in hours_of(day.day, zone).filter(|hour| span.contains(hour)) {
             expected += 1;
             let is_missing = !day.has_rows[hour.hour() as usize];
             if is_missing {
@@ -105,15 +111,16 @@ fn judge_gaps(
     missing
 }
 
-fn judge_volumes(limits: &Quality, days: &[Day], findings: &mut Findings) {
-    let with_rows = || days.iter().filter(|day| day.rows > 0);
-    let mut by_weekday = with_rows().map(|day| (day.day.weekday(), day.events)).into_group_map();
+fn judge_volumes(limits: &Quality, days: &mut [Day], findings: &mut Findings) {
+    let mut by_weekday =
+        days.iter().filter(|day| day.rows > 0).map(|day| (day.day.weekday(), day.events)).into_group_map();
     by_weekday.values_mut().for_each(|volumes| volumes.sort_by(f64::total_cmp));
     let factor = limits.odd_volume_factor;
-    let odd = with_rows().filter_map(|day| {
+    let odd = days.iter_mut().filter(|day| day.rows > 0).filter_map(|day| {
         let volumes = Some(&by_weekday[&day.day.weekday()]).filter(|volumes| volumes.len() > MIN_COMPARABLE_DAYS)?;
         let ratio = 2.0 * day.events / (volumes[volumes.len() / 2] + volumes[(volumes.len() - 1) / 2]);
-        (ratio >= factor || ratio * factor <= 1.0).then(|| format!("{} ({ratio:.2} times)", day.day))
+        day.has_odd_volume = ratio >= factor || ratio * factor <= 1.0;
+        day.has_odd_volume.then(|| format!("{} ({ratio:.2} times)", day.day))
     });
     let odd: Vec<_> = odd.collect();
     if !odd.is_empty() {

@@ -109,6 +109,7 @@ fn wording(reason: &str) -> (&str, &'static str) {
         }
         "no_tower" => ("with no tower at either end", ""),
         "no_count" => ("whose `events` is null", ""),
+        "no_amount" => ("whose `amount` is null, unreadable or not above 0", " (see `columns`)"),
         "negative_count" => ("with a negative count", ""),
         "corrupt_file" => ("in corrupt files", ""),
         _ => ("in a month that retention has frozen", ""),

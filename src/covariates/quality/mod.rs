@@ -1,6 +1,7 @@
 //! What is wrong with the data, judged from the manifest and the rollups alone.
 
 mod coverage;
+mod daily;
 mod files;
 mod months;
 mod records;
@@ -119,6 +120,7 @@ pub fn assess(
         files::judge_repeats(limits, record, rolled, &account, repeated_rows, &mut findings);
         files::judge_rows(limits, record, &account, &mut findings);
         records::judge_columns(record, rolled, &mut findings);
+        records::judge_volumes(record, rolled, &mut findings);
         records::judge_samples(record, rolled, &mut findings);
         sources.push(SourceQuality {
             name: key.clone(),

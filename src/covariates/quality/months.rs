@@ -1,5 +1,7 @@
 //! Findings about the months that count.
 
+use chrono::NaiveDate;
+
 use super::Quality;
 use crate::base::words::some_of;
 use crate::covariates::month::name;
@@ -13,7 +15,7 @@ impl Quality {
             Table::Trips => ("the trip covariates", 1),
             // With one month, these are null anyway.
             Table::Traffic => ("the `_var` and `_growth` covariates", 2),
-            Table::Activity => return,
+            Table::Activity | Table::Topups | Table::Payments => return,
         };
         if months.complete.is_empty() && months.with_data.len() >= fewest {
             let (table, names) = (table.name(), some_of(months.with_data.iter().copied().map(name)));
@@ -21,6 +23,18 @@ impl Quality {
                 "[[{table}]] has no complete month in the window, so {what} rest on parts of months ({names}), each \
                  taken for a whole one. Add data, or widen [window] to a whole calendar month"
             );
+            self.warn("part_months", message);
+        }
+    }
+
+    /// For a table whose rows are taken for whole months, although other sources have said that those are complete.
+    pub fn judge_parts_of(&mut self, counted: &[NaiveDate], table: Table, own: &Months, what: &str) {
+        let parts = own.with_data.iter().filter(|month| counted.contains(month) && !own.complete.contains(month));
+        let parts: Vec<_> = parts.copied().map(name).collect();
+        if !parts.is_empty() {
+            let (table, names) = (table.name(), some_of(parts));
+            let message =
+                format!("[[{table}]] covers only part of {names}, so {what} are too low there. Add the missing days");
             self.warn("part_months", message);
         }
     }

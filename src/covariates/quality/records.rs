@@ -16,6 +16,24 @@ use crate::lake::{FileColumns, Oddities};
 pub(super) const MACHINES: &str = "machine_sims";
 const ROUNDED: &str = "rounded_identifiers";
 
+/// A month without any volume has no data indicators, but one with some days' volumes would have too few.
+pub(super) fn judge_volumes(record: &SourceRecord, rolled: &RolledSource, findings: &mut Findings) {
+    for (month, files) in &rolled.months {
+        let files = files.keys().filter_map(|name| Some((name, record.files[name].columns.as_ref()?)));
+        let may_have_data = files.filter(|(_, columns)| columns.kind.is_none_or(|kind| kind == Kind::Data));
+        let (with, without): (Vec<_>, Vec<_>) = may_have_data.partition(|(_, columns)| columns.has_bytes);
+        if let Some((example, _)) = without.first().filter(|_| !with.is_empty()) {
+            let message = format!(
+                "`bytes` is missing or empty in {} of {}, such as {example}, while others have it. If those hold \
+                 data sessions, that month's data indicators are too low; write them again with `bytes`",
+                counted(without.len() as u64, "file"),
+                month.format("%Y-%m")
+            );
+            return findings.warn("changing_columns", message);
+        }
+    }
+}
+
 pub(super) fn judge_columns(record: &SourceRecord, rolled: &RolledSource, findings: &mut Findings) {
     let in_window = rolled.months.values().flat_map(BTreeMap::keys).unique();
     let files = in_window.filter_map(|name| Some((name, record.files[name].columns.as_ref()?))).collect_vec();

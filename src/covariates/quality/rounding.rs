@@ -12,6 +12,11 @@ fn rounded(count: u64) -> u64 {
     if count == 0 { 0 } else { ((count + step / 2) / step).max(1) * step }
 }
 
+/// A share with all its digits gives its denominator away.
+pub(super) fn rounded_share(share: f64) -> f64 {
+    (share * 1000.0).ceil() / 1000.0
+}
+
 fn round_account(account: &mut RowAccount) {
     let set_aside = account.rows - account.rows_used;
     account.rows_used = rounded(account.rows_used);
@@ -24,7 +29,9 @@ impl Quality {
         let is_suppressed = by_tower.iter().any(|it| it.kind == Kind::Total && it.values.contains(&None));
         for source in self.sources.iter_mut().filter(|_| !privacy.allows(1.0)) {
             let is_partial = is_suppressed || source.ends.unknown_tower_events > 0.0;
-            if source.table == Table::Trips.name() || (source.table == Table::Events.name() && is_partial) {
+            let is_never_whole =
+                [Table::Trips, Table::Topups, Table::Payments].map(Table::name).contains(&source.table);
+            if is_never_whole || (source.table == Table::Events.name() && is_partial) {
                 source.round();
             }
         }
@@ -49,9 +56,7 @@ impl SourceQuality {
         }
         let ends = &mut self.ends;
         ends.unknown_tower_events = rounded(ends.unknown_tower_events as u64) as f64;
-        // A share with all its digits gives its denominator away.
-        for share in [&mut ends.unknown_tower_share, &mut ends.null_tower_share] {
-            *share = (*share * 1000.0).ceil() / 1000.0;
-        }
+        [ends.unknown_tower_share, ends.null_tower_share] =
+            [ends.unknown_tower_share, ends.null_tower_share].map(rounded_share);
     }
 }

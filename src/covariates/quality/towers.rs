@@ -21,6 +21,25 @@ pub(super) struct Ends {
     pub unknown_tower_events: f64,
     pub unknown_tower_share: f64,
     pub null_tower_share: f64,
+    #[serde(skip)]
+    pub by_day: BTreeMap<NaiveDate, Events>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Events {
+    known: f64,
+    unknown: f64,
+    null: f64,
+    /// The known towers that have any.
+    pub towers: usize,
+}
+
+impl Events {
+    /// At unknown towers, of those at any tower; and at null towers, of all.
+    pub fn shares(&self) -> [f64; 2] {
+        let share_of = |part: f64, whole: f64| if part > 0.0 { part / whole } else { 0.0 };
+        [share_of(self.unknown, self.unknown + self.known), share_of(self.null, self.null + self.unknown + self.known)]
+    }
 }
 
 /// The first and last day on which each site had any event.
@@ -32,33 +51,34 @@ pub(super) fn judge_ends(
     activity: &mut Activity,
     findings: &mut Findings,
 ) -> Ends {
-    let (mut known, mut null) = (0.0, 0.0);
-    let mut unknown = BTreeMap::<&str, f64>::new();
-    for sited in &rolled.rollups {
-        for series in &sited.rollup.days {
-            let (day, sites) = (sited.date(series.day), sited.sites(series.day));
-            for (tower, [sent, _, received, _]) in series.entries() {
-                match sites[tower as usize] {
-                    Some(site) => {
-                        known += sent + received;
-                        let active = activity.0[site as usize].get_or_insert(DayRange(day, day));
-                        *active = DayRange(active.0.min(day), active.1.max(day));
-                    }
-                    None if tower == 0 && series.kind == OTHER_KIND && rolled.source.table != Table::Events => {}
-                    None if tower == 0 => null += sent + received,
-                    None => *unknown.entry(&sited.rollup.towers[tower as usize]).or_default() += sent + received,
+    let (mut by_day, mut unknown) = (BTreeMap::<NaiveDate, Events>::new(), BTreeMap::<&str, f64>::new());
+    let lists = rolled.rollups.iter().flat_map(|sited| sited.rollup.days.iter().map(move |series| (sited, series)));
+    let mut last_days = vec![NaiveDate::MIN; activity.0.len()];
+    for (sited, series) in lists.sorted_by_key(|(sited, series)| sited.date(series.day)) {
+        let (day, sites) = (sited.date(series.day), sited.sites(series.day));
+        let sums = by_day.entry(day).or_default();
+        for (tower, [sent, _, received, _]) in series.entries() {
+            match sites[tower as usize] {
+                Some(site) => {
+                    sums.known += sent + received;
+                    sums.towers += usize::from(std::mem::replace(&mut last_days[site as usize], day) != day);
+                    let active = activity.0[site as usize].get_or_insert(DayRange(day, day));
+                    *active = DayRange(active.0.min(day), active.1.max(day));
+                }
+                None if tower == 0 && series.kind == OTHER_KIND && rolled.source.table != Table::Events => {}
+                None if tower == 0 => sums.null += sent + received,
+                None => {
+                    sums.unknown += sent + received;
+                    *unknown.entry(&sited.rollup.towers[tower as usize]).or_default() += sent + received;
                 }
             }
         }
     }
-    let events: f64 = unknown.values().fold(0.0, |sum, events| sum + events);
-    let share_of = |part: f64, whole: f64| if part > 0.0 { part / whole } else { 0.0 };
-    let ends = Ends {
-        unknown_towers: unknown.len() as u64,
-        unknown_tower_events: events,
-        unknown_tower_share: share_of(events, events + known),
-        null_tower_share: share_of(null, null + events + known),
-    };
+    let total = |part: fn(&Events) -> f64| by_day.values().fold(0.0, |sum, events| sum + part(events));
+    let (known, events, null) = (total(|it| it.known), total(|it| it.unknown), total(|it| it.null));
+    let [unknown_tower_share, null_tower_share] = Events { known, unknown: events, null, towers: 0 }.shares();
+    let unknown_towers = unknown.len() as u64;
+    let ends = Ends { unknown_towers, unknown_tower_events: events, unknown_tower_share, null_tower_share, by_day };
     // In subscriber data, a wrongly mapped column would make this a list of subscribers.
     let may_name = !rolled.source.table.has_single_events() || known > events;
     let busiest = some_of(unknown.iter().sorted_by(|a, b| b.1.total_cmp(a.1)).map(|(id, _)| id));

@@ -17,6 +17,8 @@ pub struct Months {
     pub complete: Vec<NaiveDate>,
     /// Those with more than stray rows, complete or not.
     pub with_data: Vec<NaiveDate>,
+    /// The days with more than stray rows, in the window or not. The newest is among them once it is over.
+    pub days: Vec<NaiveDate>,
 }
 
 impl Months {
@@ -41,10 +43,9 @@ impl Months {
                 *last = (minute / 60).max(*last);
             }
         }
-        // That is 23:00, unless the source has one row a day or closes for the night.
-        let closing = last_hours.values().max();
-        let is_over =
-            days_with_data(&rows).last().and_then(|day| last_hours.get(day)).is_none_or(|it| Some(it) == closing);
+        let last_hour = days_with_data(&rows).last().and_then(|day| last_hours.remove(day));
+        // Days close at 23:00, unless the source has one row a day or shuts for the night.
+        let is_over = last_hour.is_none_or(|hour| hour >= last_hours.into_values().max().unwrap_or(23));
         Self::of(&rows, is_over, window.days)
     }
 
@@ -52,16 +53,19 @@ impl Months {
         let mut days = days_with_data(rows);
         let with_data = days.iter().copied().filter(|day| window.contains(*day)).map(month_of).dedup().collect_vec();
         days.truncate(days.len().saturating_sub(usize::from(!newest_is_over)));
-        let Some(span) = days.first().zip(days.last()).map(|(first, last)| DayRange(*first, *last).within(window))
-        else {
-            return Self { complete: Vec::new(), with_data };
+        let months = Self { complete: Vec::new(), with_data, days };
+        Self { complete: months.complete_within(window), ..months }
+    }
+
+    /// The complete months that lie wholly inside these days.
+    pub fn complete_within(&self, range: DayRange) -> Vec<NaiveDate> {
+        let Some((&first, &last)) = self.days.first().zip(self.days.last()) else { return Vec::new() };
+        let span = DayRange(first, last).within(range);
+        let is_complete = |&(filled, month): &(usize, NaiveDate)| {
+            let all = DayRange::month(month);
+            span.contains(all.0) && span.contains(all.1) && 2 * filled as i64 > (all.1 - all.0).num_days() + 1
         };
-        let is_complete = |month: &NaiveDate| {
-            let all = DayRange::month(*month);
-            let filled = days.iter().filter(|day| all.contains(**day)).count() as i64;
-            span.contains(all.0) && span.contains(all.1) && 2 * filled > (all.1 - all.0).num_days() + 1
-        };
-        Self { complete: with_data.iter().copied().filter(is_complete).collect(), with_data }
+        self.days.iter().copied().map(month_of).dedup_with_count().filter(is_complete).map(|it| it.1).collect()
     }
 
     /// The complete ones, or what there is.

@@ -23,7 +23,7 @@ const BYTES_PER_PACKED_PAIR: u64 = 3;
 
 type Portions = BTreeMap<String, Portion>;
 
-pub(super) async fn bring_up_to_date(
+pub async fn bring_up_to_date(
     pass: &Pass<'_>,
     state: &mut State,
     rolled: &mut RolledSource,
@@ -233,7 +233,11 @@ async fn scan(
 
 /// The file's rows by verdict. They must add up to what the file is known to have on those days.
 fn verdicts(source: &Source, name: &str, tally: [f64; 9], expected: u64) -> Result<BTreeMap<String, u64>> {
-    let counts = Verdict::ALL.iter().zip(tally).map(|((_, verdict), rows)| (verdict.to_string(), rows as u64));
+    let word = |&(verdict, word): &(Verdict, &str)| match verdict {
+        Verdict::NoCount if source.table.money().is_some() => "no_amount".to_owned(),
+        _ => word.to_owned(),
+    };
+    let counts = Verdict::ALL.iter().zip(tally).map(|(verdict, rows)| (word(verdict), rows as u64));
     let mut rows: BTreeMap<_, _> = counts.filter(|(_, rows)| *rows > 0).collect();
     let seen: u64 = rows.values().sum();
     if seen < expected && source.drops_repeated_rows() {

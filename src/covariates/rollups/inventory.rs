@@ -3,13 +3,14 @@
 use std::collections::BTreeMap;
 
 use anyhow::{Result, bail};
+use chrono::NaiveDate;
 use itertools::Itertools;
 
 use super::RolledSource;
 use crate::base::warnings::warning;
-use crate::covariates::state::{FileRecord, Manifest, SourceRecord};
+use crate::covariates::state::{FileRecord, Manifest, Period, SourceRecord};
 use crate::engine::Engine;
-use crate::lake::{Corrupt, Source};
+use crate::lake::{Corrupt, Source, Table};
 
 /// Files per query when dates have to be read from the rows.
 const FILES_PER_QUERY: usize = 2000;
@@ -35,7 +36,8 @@ pub(super) fn drop_unconfigured(manifest: &mut Manifest, sources: &[Source]) {
 pub(super) async fn take(engine: &Engine, manifest: &mut Manifest, rolled: &mut RolledSource) -> Result<()> {
     let source = &mut rolled.source;
     let record = manifest.sources.entry(source.key.clone()).or_default();
-    forget_outdated(record, source)?;
+    let counted_days = manifest.series.get(&Period::Day).filter(|_| source.table == Table::Events);
+    forget_outdated(record, source, |day| counted_days.is_some_and(|days| days.contains_key(day)))?;
     let mut new: Vec<String> = source.files.keys().filter(|name| !record.files.contains_key(*name)).cloned().collect();
     for name in &new {
         record.files.insert(name.clone(), FileRecord { version: source.version(name), ..Default::default() });
@@ -92,7 +94,8 @@ fn file_record<'a>(manifest: &'a mut Manifest, source: &Source, name: &str) -> &
     manifest.sources.entry(source.key.clone()).or_default().files.entry(name.to_owned()).or_default()
 }
 
-fn forget_outdated(record: &mut SourceRecord, source: &Source) -> Result<()> {
+/// `is_counted` holds for the days of `[series]`, which may lie outside the window.
+fn forget_outdated(record: &mut SourceRecord, source: &Source, is_counted: impl Fn(&NaiveDate) -> bool) -> Result<()> {
     let SourceRecord { files, months, reading_settings, .. } = record;
     files.retain(|name, file| {
         if source.files.contains_key(name) {
@@ -102,7 +105,9 @@ fn forget_outdated(record: &mut SourceRecord, source: &Source) -> Result<()> {
             return file.version == source.version(name) && file.corrupt.as_ref().is_none_or(stays_skipped);
         }
         file.removed = source.settings.keep_removed
-            && (file.removed || months.values().any(|month| month.files.contains_key(name)));
+            && (file.removed
+                || months.values().any(|month| month.files.contains_key(name))
+                || file.rows.days.keys().any(&is_counted));
         file.removed
     });
     if *reading_settings != source.reading_digest {

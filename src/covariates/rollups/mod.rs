@@ -19,7 +19,7 @@ pub use self::account::RowAccount;
 pub use self::complete::Months;
 pub use self::repeats::count_repeats;
 pub use self::sited::{SitedRollup, load};
-pub use self::window::{Window, WindowRule};
+pub use self::window::{STRAY_SHARE, Window, WindowRule};
 use super::state::{Folded, Manifest, Portion, SourceRecord, State};
 use crate::engine::Engine;
 use crate::geography::Towers;
@@ -88,9 +88,9 @@ pub async fn bring_up_to_date(
     Ok(window)
 }
 
-/// The months of a table, once its sources have their rollups.
-pub fn months_of(table: Table, manifest: &Manifest, all: &[RolledSource], window: Window) -> Months {
-    let sources = || all.iter().filter(|rolled| rolled.source.table == table);
+/// The months of some tables together, once their sources have their rollups.
+pub fn months_of(tables: &[Table], manifest: &Manifest, all: &[RolledSource], window: Window) -> Months {
+    let sources = || all.iter().filter(|rolled| tables.contains(&rolled.source.table));
     let records = sources().map(|rolled| &manifest.sources[&rolled.source.key]);
     Months::found(records, sources().flat_map(|rolled| &rolled.rollups), window)
 }
@@ -108,7 +108,8 @@ impl RolledSource {
         Ok(names)
     }
 
-    async fn open(&mut self, names: &[String]) -> Result<()> {
+    /// Reads these files' footers. They count as opened.
+    pub async fn open(&mut self, names: &[String]) -> Result<()> {
         if let Some(corrupt) = self.source.read_footers(names).await?.pop() {
             return Err(corrupt.into());
         }

@@ -10,7 +10,7 @@ use crate::covariates::state::SourceRecord;
 use crate::lake::DayRange;
 
 /// A day with less than this share of the busiest day's rows is stray, and does not end a rolling window.
-pub(super) const STRAY_SHARE: f64 = 0.001;
+pub const STRAY_SHARE: f64 = 0.001;
 
 #[derive(Clone, Copy)]
 pub struct Window {

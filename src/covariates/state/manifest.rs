@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Context, Result, bail};
-use chrono::NaiveDate;
+use chrono::{Months, NaiveDate};
 use serde::{Deserialize, Serialize};
 
 use crate::base::digest;
-use crate::lake::{DayRange, FileColumns, KnownDays, Oddities, RowsByDay, Source};
+use crate::lake::{DayRange, FileColumns, KnownDays, Oddities, RowsByDay, Source, Table};
 use crate::storage::Location;
 
 pub(super) const FILE: &str = "manifest.json";
@@ -25,6 +25,9 @@ pub struct Manifest {
     /// The results of the user's monthly SQL, by file and month.
     #[serde(default)]
     pub queries: BTreeMap<String, BTreeMap<NaiveDate, Summary>>,
+    /// The counts behind `[series]`, by their day or month.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub series: BTreeMap<Period, BTreeMap<NaiveDate, SeriesRecord>>,
 }
 
 #[derive(Default, Deserialize, Serialize)]
@@ -100,6 +103,41 @@ pub struct Summary {
     pub tables: BTreeMap<String, Part>,
 }
 
+/// What a [`SeriesRecord`] counts. Distinct people do not add up, so each is made whole or not at all.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Period {
+    /// Presence and flows.
+    Day,
+    /// Residents.
+    Month,
+    /// Moves from the month before.
+    Moves,
+}
+
+impl Period {
+    /// The days whose rows go into the counts of this date.
+    pub fn days(self, date: NaiveDate) -> DayRange {
+        match self {
+            Self::Day => DayRange(date, date),
+            Self::Month => DayRange::month(date),
+            Self::Moves => DayRange(date - Months::new(1), DayRange::month(date).1),
+        }
+    }
+}
+
+#[derive(Deserialize, Serialize)]
+pub struct SeriesRecord {
+    /// A digest of the files behind it.
+    pub inputs: String,
+    pub settings: String,
+    /// A digest of the area of every tower.
+    pub all_towers: String,
+    /// The same for the towers in its rows, if rollups name them.
+    pub used_towers: Option<u64>,
+    pub part: Part,
+}
+
 /// A file under `rollups/`. It is never changed once written.
 #[derive(Clone, Deserialize, Serialize)]
 pub struct Part {
@@ -125,6 +163,7 @@ impl Default for Manifest {
             sources: BTreeMap::new(),
             summaries: BTreeMap::new(),
             queries: BTreeMap::new(),
+            series: BTreeMap::new(),
         }
     }
 }
@@ -167,7 +206,17 @@ impl Manifest {
     pub(super) fn parts(&self) -> impl Iterator<Item = &Part> {
         let rollups = self.sources.values().flat_map(|source| source.months.values()).flat_map(|month| &month.parts);
         let summaries = self.summaries.values().chain(self.queries.values()).flat_map(BTreeMap::values);
-        rollups.chain(summaries.flat_map(|summary| summary.tables.values()))
+        let series = self.series.values().flat_map(BTreeMap::values).map(|record| &record.part);
+        rollups.chain(summaries.flat_map(|summary| summary.tables.values())).chain(series)
+    }
+
+    /// Forgets the counts of days for which no file of events is on record.
+    pub fn forget_series_without_files(&mut self) {
+        let sources = self.sources.iter().filter(|(key, _)| table_of(key) == Table::Events.name());
+        let days: BTreeSet<_> = sources.flat_map(|it| it.1.files.values()).flat_map(|it| it.rows.days.keys()).collect();
+        for (period, records) in &mut self.series {
+            records.retain(|&date, _| days.range(period.days(date).0..=period.days(date).1).next().is_some());
+        }
     }
 
     /// Forgets all that the lake can give again.
@@ -177,7 +226,8 @@ impl Manifest {
             source.months.retain(|_, month| month.files.keys().any(|name| irreplaceable(key, name)));
             source.files.retain(|name, _| irreplaceable(key, name));
             source.samples.retain(|month, _| source.months.contains_key(month));
-            let table = key.split(' ').next().unwrap_or_default();
+            let is_money = Table::ALL.iter().any(|table| table.name() == table_of(key) && table.money().is_some());
+            let table = if is_money { Table::Events.name() } else { table_of(key) };
             kept_months.extend(source.months.keys().map(|month| (table, *month)));
         }
         for (table, summaries) in &mut self.summaries {
@@ -186,7 +236,12 @@ impl Manifest {
         for results in self.queries.values_mut() {
             results.retain(|month, _| kept_months.iter().any(|(_, kept)| kept == month));
         }
+        self.forget_series_without_files();
     }
+}
+
+fn table_of(source_key: &str) -> &str {
+    source_key.split(' ').next().unwrap_or_default()
 }
 
 impl KnownDays for Manifest {

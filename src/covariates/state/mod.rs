@@ -12,7 +12,9 @@ use anyhow::{Result, bail};
 use bytes::Bytes;
 use chrono::NaiveDate;
 
-pub use self::manifest::{FileRecord, Folded, Manifest, Month, Part, Portion, Sampled, SourceRecord, Summary};
+pub use self::manifest::{
+    FileRecord, Folded, Manifest, Month, Part, Period, Portion, Sampled, SeriesRecord, SourceRecord, Summary,
+};
 use crate::base::digest;
 use crate::base::warnings::warning;
 use crate::storage::{Location, Lock};

@@ -1,6 +1,6 @@
 //! Residents and the mean indicators of each tower.
 
-use cellstat_udfs::profile::{Fact, Indicator, indicators};
+use cellstat_udfs::profile::{Fact, Indicator, Money, indicators};
 use itertools::Itertools;
 
 use super::totals::{Month, Sum};
@@ -27,6 +27,14 @@ impl Means {
             self.published[*alone].add(value);
         }
         block.iter().for_each(|&site| self.pooled[site].add(value));
+    }
+
+    fn add_mean(&mut self, block: &[usize], of_site: impl Fn(usize) -> Sum) {
+        let sums = block.iter().map(|&site| of_site(site));
+        let (weight, total) = sums.fold((0.0, 0.0), |sum, it| (sum.0 + it.weight, sum.1 + it.total));
+        if weight > 0.0 {
+            self.add(block, total / weight);
+        }
     }
 
     fn covariate(&self, name: String, kind: Kind) -> Covariate {
@@ -63,27 +71,50 @@ pub(super) fn covariates(config: &PeopleConfig, pools: &Pools, months: &[Month])
     }
     let kept = indicators.into_iter().zip(means).filter(|(it, _)| !it.needs.iter().any(is_absent));
     let columns = kept.map(|(indicator, means)| means.covariate(indicator.name, Kind::Level));
-    [residents(&months, pools)].into_iter().chain(columns).collect()
+    let has_money = |money: &Money| {
+        config.money.contains(money) || months.iter().any(|month| month.measure(money.columns()[0]).is_some())
+    };
+    let of_money = Money::ALL.into_iter().filter(has_money).flat_map(|money| of_money(money, pools, &months));
+    [residents(&months, pools)].into_iter().chain(columns).chain(of_money).collect()
 }
 
-fn add_month(pools: &Pools, month: &Month, indicators: &[Indicator], family: &[usize], means: &mut [Means]) {
-    let (width, measures) = (family.len(), family.iter().map(|&at| month.measure(&indicators[at].name)).collect_vec());
-    let mut sums = vec![Sum::default(); pools.sites * width];
+/// A month in which nobody has such a row says nothing of the uptake.
+fn of_money(money: Money, pools: &Pools, months: &[&Month]) -> Vec<Covariate> {
+    let indicators = money.indicators().collect_vec();
+    let mut means = vec![Means::new(pools.sites); indicators.len()];
+    for month in months.iter().filter(|month| month.users_of(money) != [0.0; 2]) {
+        let [everybody, users] = [0, 1].map(|at| sums_by_site(pools, month, &[&indicators[at]]));
+        // The uptake, times the residents, gives both the users and the others.
+        let groups = everybody.iter().zip(users).flat_map(|(all, users)| [users.people, all.people - users.people]);
+        for block in blocks(pools, month, &groups.collect_vec(), 2) {
+            means[0].add_mean(&block, |site| everybody[site]);
+        }
+        (1..indicators.len()).for_each(|at| add_month(pools, month, &indicators, &[at], &mut means));
+    }
+    indicators.into_iter().zip(means).map(|(indicator, means)| means.covariate(indicator.name, Kind::Level)).collect()
+}
+
+/// For each site, a sum for each of the indicators.
+fn sums_by_site(pools: &Pools, month: &Month, indicators: &[&Indicator]) -> Vec<Sum> {
+    let measures = indicators.iter().map(|it| month.measure(&it.name)).collect_vec();
+    let mut sums = vec![Sum::default(); pools.sites * measures.len()];
     for total in month.totals(Fact::Behaviour) {
-        for (sum, measure) in sums[total.place * width..].iter_mut().zip(&measures) {
+        for (sum, measure) in sums[total.place * measures.len()..].iter_mut().zip(&measures) {
             *sum = measure.map_or_else(Sum::default, |at| total.sum(at));
         }
     }
-    let people = sums.iter().map(|sum| sum.people).collect_vec();
-    for block in
-        if month.counts_people_once() { pools.blocks(&people, width) } else { pools.overlapping_blocks(&people, width) }
-    {
+    sums
+}
+
+fn blocks(pools: &Pools, month: &Month, people: &[f64], width: usize) -> Vec<Vec<usize>> {
+    if month.counts_people_once() { pools.blocks(people, width) } else { pools.overlapping_blocks(people, width) }
+}
+
+fn add_month(pools: &Pools, month: &Month, indicators: &[Indicator], family: &[usize], means: &mut [Means]) {
+    let sums = sums_by_site(pools, month, &family.iter().map(|&at| &indicators[at]).collect_vec());
+    for block in blocks(pools, month, &sums.iter().map(|sum| sum.people).collect_vec(), family.len()) {
         for (part, &at) in family.iter().enumerate() {
-            let [weight, total] = [|it: Sum| it.weight, |it: Sum| it.total]
-                .map(|amount: fn(Sum) -> f64| block.iter().map(|site| amount(sums[site * width + part])).sum::<f64>());
-            if weight > 0.0 {
-                means[at].add(&block, total / weight);
-            }
+            means[at].add_mean(&block, |site| sums[site * family.len() + part]);
         }
     }
 }

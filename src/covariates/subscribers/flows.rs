@@ -25,11 +25,8 @@ fn table_names(people: People) -> [&'static str; 2] {
 }
 
 /// For a kind of source that gives none any more.
-pub fn remove_flow_tables(people: People, outputs: &mut Outputs) {
-    for name in table_names(people) {
-        outputs.remove(&format!("{name}.parquet"));
-        outputs.remove(&format!("{name}.csv"));
-    }
+pub(super) fn remove_flow_tables(people: People, outputs: &mut Outputs) {
+    table_names(people).iter().for_each(|name| outputs.remove_table(name));
 }
 
 pub(super) fn stage(homes: &Homes, areas: &Areas, months: &[Month], outputs: &mut Outputs) -> Result<()> {

@@ -4,6 +4,7 @@ mod behaviour;
 mod flows;
 pub mod format_1;
 mod mobility;
+mod money;
 mod pass;
 mod sums;
 pub mod totals;
@@ -11,13 +12,13 @@ mod view;
 
 use anyhow::Result;
 
-pub use self::flows::remove_flow_tables;
-pub use self::pass::Pass;
+pub use self::money::judge_identifiers;
+pub use self::pass::{Extras, Made, Pass};
 pub use self::view::{INDICATOR_VIEW, register_view};
 use super::covariate::Covariates;
 use super::pools::Pools;
 use crate::config::PeopleConfig;
-use crate::geography::Geography;
+use crate::geography::{Areas, Geography};
 use crate::lake::Table;
 use crate::tables::output::Outputs;
 
@@ -28,8 +29,10 @@ pub enum People {
 }
 
 impl People {
+    pub const ALL: [Self; 2] = [Self::Subscribers, Self::Travellers];
+
     pub fn of(table: Table) -> Option<Self> {
-        [Self::Subscribers, Self::Travellers].into_iter().find(|people| people.table() == table)
+        Self::ALL.into_iter().find(|people| people.table() == table)
     }
 
     pub fn table(self) -> Table {
@@ -40,25 +43,38 @@ impl People {
     }
 }
 
-/// Turns the window's months into covariates, and stages any flow tables.
+/// Turns some months into covariates.
 pub fn derive(
     people: People,
     config: &PeopleConfig,
     geography: &Geography,
     pools: &Pools,
     months: &[totals::Month],
-    outputs: &mut Outputs,
-) -> Result<Covariates> {
-    totals::log_set_aside(people, months);
+) -> Covariates {
     let by_tower = match people {
         People::Subscribers => behaviour::covariates(config, pools, months),
         People::Travellers => Vec::new(),
     };
-    let Some(areas) = geography.areas.as_ref().filter(|_| months.iter().any(|month| month.has("tower"))) else {
-        remove_flow_tables(people, outputs);
-        return Ok(Covariates { by_tower, by_area: Vec::new() });
-    };
     let homes = mobility::Homes { people, geography, privacy: &config.privacy };
-    flows::stage(&homes, areas, months, outputs)?;
-    Ok(Covariates { by_tower, by_area: mobility::covariates(&homes, areas.list.len(), months) })
+    let by_area = areas_of(geography, months).map(|areas| mobility::covariates(&homes, areas.list.len(), months));
+    Covariates { by_tower, by_area: by_area.unwrap_or_default() }
+}
+
+pub fn stage_flow_tables(
+    people: People,
+    config: &PeopleConfig,
+    geography: &Geography,
+    months: &[totals::Month],
+    outputs: &mut Outputs,
+) -> Result<()> {
+    let Some(areas) = areas_of(geography, months) else {
+        flows::remove_flow_tables(people, outputs);
+        return Ok(());
+    };
+    flows::stage(&mobility::Homes { people, geography, privacy: &config.privacy }, areas, months, outputs)
+}
+
+/// `None` if nobody can be placed in one.
+fn areas_of<'a>(geography: &'a Geography, months: &[totals::Month]) -> Option<&'a Areas> {
+    geography.areas.as_ref().filter(|_| months.iter().any(|month| month.has("tower")))
 }

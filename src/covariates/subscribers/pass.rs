@@ -1,12 +1,13 @@
 //! Runs the single pass over a month of subscribers or travellers.
 
 use anyhow::Result;
-use cellstat_udfs::profile::{Bounds, Places, RECORD_BYTES, Settings, indicators};
+use cellstat_udfs::profile::{Bounds, Count, Money, Places, RECORD_BYTES, Series, Settings, indicators};
 use cellstat_udfs::rollup::{self, Rollup};
 use chrono::NaiveDate;
 use datafusion::arrow::array::AsArray;
 use datafusion::execution::SessionState;
 use datafusion::prelude::{DataFrame, ident};
+use itertools::Itertools;
 use serde_json::json;
 
 use super::sums::Sums;
@@ -19,7 +20,7 @@ use crate::covariates::month::{self, MonthRows, Tables, collect};
 use crate::covariates::places;
 use crate::engine::Engine;
 use crate::geography::Geography;
-use crate::lake::{self, DayRange, Table};
+use crate::lake::{self, DayRange, Reading, Rows, Table};
 
 /// How many distinct places are enough to tell towers from areas.
 const PLACES_TO_SAMPLE: usize = 1 << 20;
@@ -52,9 +53,13 @@ impl People {
     }
 
     /// The names of the measures of behaviour, in their order.
-    pub fn indicators(self, config: &PeopleConfig) -> Vec<String> {
+    pub fn indicators(self, config: &PeopleConfig, money: &[Money]) -> Vec<String> {
         let all = indicators(config.subscribers.split_week, config.subscribers.split_day);
-        all.into_iter().filter(|_| self == Self::Subscribers).map(|indicator| indicator.name).collect()
+        all.into_iter()
+            .chain(money.iter().flat_map(|money| money.indicators()))
+            .filter(|_| self == Self::Subscribers)
+            .map(|indicator| indicator.name)
+            .collect()
     }
 
     pub fn dependencies(self, config: &PeopleConfig, geography: &Geography, towers: &[&str]) -> String {
@@ -72,10 +77,10 @@ impl People {
         format!("{} {places}", self.settings(config, Places::default()).to_json())
     }
 
-    pub fn lacks_indicator(self, config: &PeopleConfig, stored: &Tables) -> bool {
+    pub fn lacks_indicator(self, config: &PeopleConfig, has_bytes: bool, stored: &Tables) -> bool {
         let names = stored.get(totals::INDICATORS).and_then(|names| names.column(0).as_string_opt::<i32>());
         let has = |name: &String| names.is_some_and(|names| names.iter().any(|stored| stored == Some(name)));
-        !self.indicators(config).iter().all(has)
+        !self.indicators(config, has_bytes.then_some(Money::Bytes).as_slice()).iter().all(has)
     }
 }
 
@@ -85,24 +90,48 @@ pub struct Pass<'a> {
     pub geography: &'a Geography,
 }
 
+/// What a pass over subscribers makes besides their indicators.
+#[derive(Default)]
+pub struct Extras<'a> {
+    pub rollup: Option<&'a rollup::Settings>,
+    pub has_bytes: bool,
+    pub series: Option<Series>,
+    /// The events of the month before, for the moves of the series.
+    pub earlier: Vec<Rows>,
+    pub earlier_rows: u64,
+}
+
+pub struct Made {
+    pub summary: Tables,
+    /// One for each source of events.
+    pub rollups: Vec<Rollup>,
+    pub counts: Vec<Count>,
+}
+
 impl Pass<'_> {
-    /// The month's summary, and with settings for them, a rollup of each source.
-    pub async fn subscribers(
-        &self,
-        month: MonthRows,
-        days: DayRange,
-        rollup: Option<&rollup::Settings>,
-    ) -> Result<(Tables, Vec<Rollup>)> {
+    /// The month's sources of events come before those of money.
+    pub async fn subscribers(&self, month: MonthRows, days: DayRange, extras: Extras<'_>) -> Result<Made> {
+        let Extras { rollup, has_bytes: bytes, series, earlier, earlier_rows } = extras;
         let mut settings = People::Subscribers.settings(self.config, places::towers(self.geography));
+        let money = month.sources.iter().filter_map(|rows| rows.table.money()).dedup();
+        (settings.money, settings.series) = (money.chain(bytes.then_some(Money::Bytes)).collect(), series);
         settings.days = Some((days.0.to_epoch_days(), days.1.to_epoch_days()));
         let (first_day, last_day) = (days.0, days.1);
         let unused =
             rollup::Settings { first_day, last_day, cut_days: Vec::new(), cut_minutes: Vec::new(), needs_tower: false };
         let arguments = vec![("settings", settings.to_argument()), ("rollup", rollup.unwrap_or(&unused).to_argument())];
 
-        let (absent, sources) = (month.absent(Table::Events), if rollup.is_some() { month.sources.len() } else { 0 });
-        let (buckets, batch_rows) = bucket_plan(month.row_count, self.engine.task_memory(), self.engine.slots());
-        let rows = lake::for_subscriber_pass(self.engine, month.sources, rollup.is_some(), buckets)?;
+        let (absent, row_count) = (month.absent(Table::Events), month.row_count + earlier_rows);
+        let rollups = month.sources.iter().filter(|rows| rollup.is_some() && rows.table == Table::Events).count();
+        let reading = match series {
+            _ if rollup.is_some() => Reading::Everything { bytes },
+            Some(Series { is_alone: true, .. }) => Reading::Positions,
+            _ => Reading::Behaviour { bytes },
+        };
+        let sources = month.sources.into_iter().map(|rows| (rows, reading));
+        let sources = sources.chain(earlier.into_iter().map(|rows| (rows, Reading::Positions)));
+        let (buckets, batch_rows) = bucket_plan(row_count, self.engine.task_memory(), self.engine.slots());
+        let rows = lake::for_subscriber_pass(self.engine, sources.collect(), buckets)?;
         let query = lake::query(self.engine, SUBSCRIBER_FACTS.sql, rows).await?.with_param_values(arguments)?;
         let (mut state, plan) = query.into_parts();
         let options = state.config_mut().options_mut();
@@ -110,10 +139,10 @@ impl Pass<'_> {
         // The functions gather rows and reduce none, and have no other way to work.
         options.execution.skip_partial_aggregation_probe_ratio_threshold = 1.0;
         let label = format!("{} of events", month::name(month.month));
-        let sums = self.engine.fold(DataFrame::new(state, plan), &label, month.row_count, Sums::add).await?;
-        let indicators = People::Subscribers.indicators(self.config);
-        let tables = totals::store(sums.facts.to_batch()?, self.geography, &absent, &indicators)?;
-        Ok((tables, sums.into_rollups(sources)?))
+        let sums = self.engine.fold(DataFrame::new(state, plan), &label, row_count, Sums::add).await?;
+        let indicators = People::Subscribers.indicators(self.config, &settings.money);
+        let summary = totals::store(sums.facts.to_batch()?, self.geography, &absent, &indicators)?;
+        Ok(Made { summary, counts: sums.facts.series(), rollups: sums.into_rollups(rollups)? })
     }
 
     pub async fn travellers(&self, month: MonthRows) -> Result<Tables> {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use cellstat_udfs::profile::{Fact, SetAside};
+use cellstat_udfs::profile::{Fact, Money, SetAside};
 use chrono::NaiveDate;
 use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch, StringArray};
 use datafusion::arrow::buffer::ScalarBuffer;
@@ -47,7 +47,7 @@ impl Total {
 }
 
 pub struct Month {
-    first_day: NaiveDate,
+    pub first_day: NaiveDate,
     totals: Vec<Total>,
     absent: Vec<String>,
     /// What the measures of [`Fact::Behaviour`] are.
@@ -71,6 +71,14 @@ impl Month {
     pub fn counts_people_once(&self) -> bool {
         let at_homes = |fact| self.totals(fact).iter().map(|total| (total.place, total.people, total.weight));
         at_homes(Fact::Behaviour).eq(at_homes(Fact::Resident))
+    }
+
+    /// The subscribers with rows of this money: without any event, and with some.
+    pub fn users_of(&self, money: Money) -> [f64; 2] {
+        let mut users = [0.0; 2];
+        let totals = self.totals(Fact::Amounts).iter().filter(|total| total.detail == money as usize);
+        totals.for_each(|total| users[total.place.min(1)] += total.people);
+        users
     }
 
     pub fn has(&self, column: &str) -> bool {
@@ -130,7 +138,7 @@ fn read_month(
     let total = |row: usize| {
         let (fact, place, detail) = (facts.value(row), places.value(row) as usize, details.value(row) as usize);
         let (place, detail) = match fact {
-            _ if fact == Fact::SetAside as u8 => (Some(place), Some(detail)),
+            _ if fact == Fact::SetAside as u8 || fact == Fact::Amounts as u8 => (Some(place), Some(detail)),
             _ if fact == Fact::Flow as u8 => (*areas.get(place)?, *areas.get(detail)?),
             _ if fact == Fact::Commute as u8 => (*homes.get(place)?, *areas.get(detail)?),
             _ => (*homes.get(place)?, Some(detail)),
@@ -168,7 +176,7 @@ fn sites_today(stored: &[&str], today: &HashMap<&str, usize>, month_end: NaiveDa
 }
 
 /// These counts are not suppressed, so they go to the operator's log and not to `output`.
-pub(super) fn log_set_aside(people: People, months: &[Month]) {
+pub fn log_set_aside(people: People, months: &[Month]) {
     let homeless = match people {
         People::Subscribers => "subscribers without a home at a known tower",
         People::Travellers => "units without a home in an area",

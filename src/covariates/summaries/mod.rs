@@ -12,9 +12,10 @@ use super::activity;
 use super::month::{self, Inputs, MonthRows, Tables};
 use super::quality::Quality;
 use super::rollups::{Months, RolledSource, Window};
+use super::series::Counter;
 use super::state::{State, Summary};
 use super::subscribers::totals::INDICATORS;
-use super::subscribers::{People, format_1};
+use super::subscribers::{Extras, Made, People, format_1};
 use crate::base::digest;
 use crate::config::PeopleConfig;
 use crate::engine::Engine;
@@ -31,14 +32,25 @@ pub struct Summariser<'a> {
     pub engine: &'a Engine,
     pub config: &'a PeopleConfig,
     pub geography: &'a Geography,
+    /// Its counts are made on the way.
+    pub series: Option<&'a Counter<'a>>,
 }
 
-/// One table's sources, and where to say what is wrong with their months.
+/// One table's sources, with those of money after those of events, and where to say what is wrong with their months.
 pub struct Sources<'a> {
     pub table: Table,
     pub all: Vec<&'a mut RolledSource>,
     pub window: Window,
+    pub months: &'a Months,
     pub quality: &'a mut Quality,
+}
+
+/// The rows of a month of subscribers, and what else is known or wanted of it.
+struct Scan<'a> {
+    rows: MonthRows,
+    window: Window,
+    months: &'a Months,
+    rollup: Option<&'a cellstat_udfs::rollup::Settings>,
 }
 
 impl Sources<'_> {
@@ -54,7 +66,6 @@ impl Summariser<'_> {
         &self,
         state: &mut State,
         mut sources: Sources<'_>,
-        months: &Months,
     ) -> Result<(Vec<(NaiveDate, Tables)>, bool)> {
         let records = sources.all.iter().map(|rolled| &state.manifest.sources[&rolled.source.key]);
         let alive: BTreeSet<_> = records.flat_map(|record| record.months.keys().copied()).collect();
@@ -68,7 +79,7 @@ impl Summariser<'_> {
         let all: BTreeSet<_> = sources.all.iter().flat_map(|rolled| rolled.months.keys().copied()).collect();
         let tries = match sources.table {
             Table::Activity => vec![(Vec::from_iter(all), false)],
-            _ => vec![(months.complete.clone(), true), (months.with_data.clone(), false)],
+            _ => vec![(sources.months.complete.clone(), true), (sources.months.with_data.clone(), false)],
         };
         let mut summaries = Vec::new();
         for (months, must_be_whole) in tries {
@@ -91,7 +102,11 @@ impl Summariser<'_> {
         must_be_whole: bool,
     ) -> Result<Option<Tables>> {
         let (table, inputs) = (sources.table, Inputs::of(&state.manifest, sources.with(month), month)?);
-        let rollups = sources.with(month).flat_map(|rolled| &rolled.rollups).filter(|sited| sited.month() == month);
+        let rollups = sources
+            .with(month)
+            .filter(|rolled| rolled.source.table == table)
+            .flat_map(|rolled| &rolled.rollups)
+            .filter(|sited| sited.month() == month);
         let towers: Vec<_> = rollups.flat_map(|sited| &sited.rollup.towers).map(String::as_str).collect();
         let settings = self.settings(table, &towers)?;
         let (label, removed) = (format!("{} of {}", month::name(month), table.name()), inputs.removed_files);
@@ -118,8 +133,9 @@ impl Summariser<'_> {
             };
             if cause.is_none() || removed > 0 {
                 let tables = self.load(state, table, month).await?;
+                let has_bytes = month::has_bytes(&state.manifest, sources.with(month), month);
                 let lacks_indicator =
-                    table == Table::Events && People::Subscribers.lacks_indicator(self.config, &tables);
+                    table == Table::Events && People::Subscribers.lacks_indicator(self.config, has_bytes, &tables);
                 match cause.or(lacks_indicator.then_some("the list of indicators")) {
                     None => return Ok(Some(tables)),
                     Some(cause) if removed > 0 => {
@@ -146,7 +162,13 @@ impl Summariser<'_> {
         self.load(state, table, month).await.map(Some)
     }
 
-    async fn make(&self, state: &State, sources: &mut Sources<'_>, month: NaiveDate, row_count: u64) -> Result<Tables> {
+    async fn make(
+        &self,
+        state: &mut State,
+        sources: &mut Sources<'_>,
+        month: NaiveDate,
+        row_count: u64,
+    ) -> Result<Tables> {
         let (days, mut rows) = (sources.window.in_month(month), MonthRows { month, sources: Vec::new(), row_count });
         for rolled in sources.all.iter_mut().filter(|rolled| rolled.months.contains_key(&month)) {
             let (names, record) = (rolled.open_month(month).await?, &state.manifest.sources[&rolled.source.key]);
@@ -157,10 +179,26 @@ impl Summariser<'_> {
             }
         }
         match sources.table {
-            Table::Events => Ok(self.pass().subscribers(rows, days, None).await?.0),
+            Table::Events => {
+                let scan = Scan { rows, window: sources.window, months: sources.months, rollup: None };
+                Ok(self.subscribers(state, &mut sources.all, scan).await?.summary)
+            }
             Table::Trips => self.pass().travellers(rows).await,
             _ => activity::roll_up(self.engine, self.config, rows).await,
         }
+    }
+
+    /// The pass over a month, which also stores those counts of the series that are due and that its rows can give.
+    async fn subscribers(&self, state: &mut State, sources: &mut [&mut RolledSource], scan: Scan<'_>) -> Result<Made> {
+        let (month, days) = (scan.rows.month, scan.window.in_month(scan.rows.month));
+        let has_bytes = month::has_bytes(&state.manifest, sources.iter().map(|rolled| &**rolled), month);
+        let extras = Extras { rollup: scan.rollup, has_bytes, ..Extras::default() };
+        let Some(series) = self.series else { return self.pass().subscribers(scan.rows, days, extras).await };
+        let due = series.due_within(&mut state.manifest, sources, scan.months, scan.window, days);
+        let extras = series.add_to(extras, &state.manifest, sources, &due).await?;
+        let made = self.pass().subscribers(scan.rows, days, extras).await?;
+        series.store(state, due, &made.counts).await?;
+        Ok(made)
     }
 
     fn pass(&self) -> super::subscribers::Pass<'_> {

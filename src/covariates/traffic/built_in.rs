@@ -26,6 +26,17 @@ struct Made {
     running: VecDeque<Running>,
 }
 
+/// The columns that set one month against another.
+pub fn compares_months(engine: &Engine) -> Result<Vec<String>> {
+    let mut names = Vec::new();
+    for file in TRAFFIC.iter() {
+        if engine.tables_named(file.sql)?.iter().any(|name| name == "months") {
+            names.extend(file.header.described().map(|(name, _)| name));
+        }
+    }
+    Ok(names)
+}
+
 /// The covariates before suppression, each with its rule. The queries run side by side.
 pub async fn covariates(engine: &Engine, traffic: &Arc<Traffic>) -> Result<Vec<(Covariate, Rule)>> {
     if traffic.measures.is_empty() {

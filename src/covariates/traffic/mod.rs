@@ -14,7 +14,7 @@ use chrono::NaiveDate;
 use datafusion::arrow::array::{ArrayRef, RecordBatch, StringViewArray, UInt32Array};
 use datafusion::prelude::SessionContext;
 
-pub use self::built_in::covariates;
+pub use self::built_in::{compares_months, covariates};
 pub use self::tables::{Keys, Slice, TABLES};
 use super::header::{Header, Measure, Need};
 use super::rollups::{Months, SitedRollup};
@@ -34,8 +34,9 @@ pub struct SourceRollups<'a> {
 }
 
 /// What was sent and received in the window, by site.
+#[derive(Clone)]
 pub struct Traffic {
-    rollups: Vec<SitedRollup>,
+    rollups: Vec<Arc<SitedRollup>>,
     /// Those that count in values that are taken month by month.
     months: Vec<NaiveDate>,
     /// Those that the sources can give, and those of them that have pairs.
@@ -59,7 +60,7 @@ impl Traffic {
         let (positions, in_hub) = towers.sites.iter().map(|site| (site.position, site.in_hub)).unzip();
         let directions = towers.sites.iter().map(|site| site.position.map(Direction::new)).collect();
         let names = StringViewArray::from_iter_values(towers.sites.iter().map(|site| &site.id));
-        let rollups = sources.into_iter().flat_map(|source| source.rollups).collect();
+        let rollups = sources.into_iter().flat_map(|source| source.rollups).map(Arc::new).collect();
         Arc::new(Self {
             rollups,
             months: months.counted().into(),
@@ -70,6 +71,21 @@ impl Traffic {
             directions,
             in_hub,
         })
+    }
+
+    /// As if the window were these months.
+    pub fn of_months(&self, months: &[NaiveDate]) -> Arc<Self> {
+        let rollups = self.rollups.iter().filter(|sited| months.contains(&sited.month())).cloned().collect();
+        let counted = self.months.iter().copied().filter(|month| months.contains(month)).collect();
+        Arc::new(Self { rollups, months: counted, ..self.clone() })
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.rollups.is_empty()
+    }
+
+    pub fn is_only_of(&self, month: NaiveDate) -> bool {
+        self.rollups.iter().all(|sited| sited.month() == month)
     }
 
     /// For each site, the [`Sides`] on which it has any traffic.

@@ -85,7 +85,12 @@ impl Cleaner<'_> {
                 self.reject("unknown_direction", |row| directions.is_null(row) && !is_data(row));
                 Arc::new(directions)
             }
-            Role::Number => Arc::new(self.numbers(values, output)?),
+            Role::Number | Role::Volume => Arc::new(self.numbers(values, output)?),
+            Role::Amount => {
+                let amounts = self.numbers(values, output)?;
+                self.reject("no_amount", |row| !(amounts.is_valid(row) && amounts.value(row) > 0.0));
+                Arc::new(amounts)
+            }
             Role::Count | Role::OpenCount => {
                 let counts = self.numbers(values, output)?;
                 self.reject("negative_count", |row| counts.is_valid(row) && counts.value(row) < 0.0);
@@ -158,6 +163,7 @@ impl Cleaner<'_> {
             numbers.append_option(match (text.map(written), decimal) {
                 (None | Some(Written::Undefined), _) => None,
                 (Some(Written::Number(number, _)), _) => Some(number),
+                (Some(Written::Either { as_thousands, .. }), None) if output.role == Role::Volume => Some(as_thousands),
                 (Some(Written::Either { mark, .. }), None)
                     if fault.is_none() && !(mark == DecimalMark::Point && point_is_decimal) =>
                 {
@@ -167,7 +173,8 @@ impl Cleaner<'_> {
                     Some(if decimal.unwrap_or(mark) == mark { as_decimals } else { as_thousands })
                 }
                 (Some(Written::Other), _) => {
-                    *fault = fault.or((output.role != Role::OpenCount).then_some("unreadable_number"));
+                    let is_open = matches!(output.role, Role::OpenCount | Role::Volume);
+                    *fault = fault.or((!is_open).then_some("unreadable_number"));
                     None
                 }
             });

@@ -98,7 +98,9 @@ impl Layout {
         let settings = &feed.settings;
         let mut planned = Vec::new();
         for &(name, role, need) in choose_shape(&head, settings)?.columns {
+            let role = if role == Role::Volume && settings.columns.contains_key(name) { Role::Number } else { role };
             match origin_of(name, &head, settings)? {
+                Some(_) if role == Role::Volume && settings.keep.iter().any(|kept| kept == name) => {}
                 Some(origin) => planned.push((name, role, need, origin)),
                 None if need == Need::Required => return Err(missing(name, &head)),
                 None => {}
@@ -206,11 +208,16 @@ fn choose_shape(head: &Head, settings: &Ingest) -> Result<&'static Shape> {
     let holds_mapped = |shape: &Shape| settings.columns.keys().all(|key| shape.names().any(|name| name == key));
     let Some(first) = SHAPES.iter().find(|shape| has(shape.telling_name())) else {
         bail_usage!(
-            "say in `columns` which column holds `subscriber` (or `caller`, `from`, `unit` or `place`). They are: {}",
+            "say in `columns` which column holds `subscriber` (or `caller`, `from`, `unit`, `place` or `sender`). They \
+             are: {}",
             names::listed(&head.names)
         );
     };
-    match SHAPES.iter().find(|shape| has(shape.telling_name()) && holds_mapped(shape)) {
+    // Events may have an `amount` too, so top-ups must have nothing else of theirs.
+    let is_of_events = SHAPES[0].names().skip(2).any(has) || settings.constant_columns().next().is_some();
+    let is_of_topups = has("amount") && !is_of_events && !settings.keep.iter().any(|name| name == "amount");
+    let shapes = SHAPES.iter().skip(usize::from(is_of_topups));
+    match { shapes }.find(|shape| has(shape.telling_name()) && holds_mapped(shape)) {
         Some(shape) => Ok(shape),
         None => bail_usage!("beside `{}`, `columns` may map only: {}", first.telling_name(), first.names().join(", ")),
     }

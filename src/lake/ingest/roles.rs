@@ -19,6 +19,10 @@ pub enum Role {
     /// As a count, but text such as `<30` is a suppressed one: missing, and no fault.
     OpenCount,
     Number,
+    /// A number above 0.
+    Amount,
+    /// Bytes. A line is read whatever it has here, since the column is taken by its name alone.
+    Volume,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -34,7 +38,7 @@ pub struct Shape {
     pub columns: &'static [(&'static str, Role, Need)],
 }
 
-pub const SHAPES: [Shape; 5] = [
+pub const SHAPES: [Shape; 7] = [
     Shape {
         table: "events",
         columns: &[
@@ -46,6 +50,7 @@ pub const SHAPES: [Shape; 5] = [
             ("duration", Number, Optional),
             ("tower", Label, Optional),
             ("counterpart_tower", Label, Optional),
+            ("bytes", Volume, Optional),
         ],
     },
     Shape {
@@ -60,6 +65,7 @@ pub const SHAPES: [Shape; 5] = [
             ("counterpart_tower", Label, Optional),
             ("caller_tower", Label, Optional),
             ("callee_tower", Label, Optional),
+            ("bytes", Volume, Optional),
         ],
     },
     Shape {
@@ -89,6 +95,19 @@ pub const SHAPES: [Shape; 5] = [
     Shape {
         table: "activity",
         columns: &[("time", Time, Required), ("place", Label, Required), ("count", OpenCount, Required)],
+    },
+    Shape {
+        table: "payments",
+        columns: &[
+            ("time", Time, Required),
+            ("sender", Person, Required),
+            ("recipient", Person, Required),
+            ("amount", Amount, Required),
+        ],
+    },
+    Shape {
+        table: "topups",
+        columns: &[("time", Time, Required), ("subscriber", Person, Required), ("amount", Amount, Required)],
     },
 ];
 

@@ -12,9 +12,18 @@ function axis(values, format, title) {
   return { low, high, title, ticks: Array.from({ length: count }, (_, step) => (first + step) * unit), text: format.brief };
 }
 
+const DAY = 86400000;
+const dayNumber = date => Date.parse(date) / DAY;
+const dateOf = day => new Date(day * DAY).toISOString().slice(0, 10);
+
+function dayAxis(first, last) {
+  const ticks = [...new Set([0.1, 0.5, 0.9].map(share => Math.round(first + share * (last - first))))];
+  return { low: first - 1, high: last + 1, ticks, text: dateOf };
+}
+
 /**
  * `layers` are `{ dots | line | strokes, colour, size, opacity, key }`, with points as `[x, y]` and strokes as
- * `[x, from, to]`. `targets` are the points that answer the pointer, as `[x, y, () => lines]`.
+ * `[x, from, to]`. A line has a gap where a `y` is missing. `targets` are the points that answer the pointer, as `[x, y, () => lines]`.
  */
 function chart({ title, note, x, y, layers, targets = [], width = 440, height = 290 }) {
   const keyed = layers.filter(layer => layer.key);
@@ -27,7 +36,7 @@ function chart({ title, note, x, y, layers, targets = [], width = 440, height = 
   });
   const trace = ({ dots = [], line = [], strokes = [] }) => [
     ...dots.map(point => `M${at(point)}h0`),
-    ...line.map((point, step) => (step ? "L" : "M") + at(point)),
+    ...line.map((point, step) => (!known(point[1]) ? "" : known(line[step - 1]?.[1]) ? `L${at(point)}` : `M${at(point)}h0`)),
     ...strokes.map(([place, from, to]) => `M${at([place, from])}V${up(to)}`),
   ].join("");
 

@@ -20,11 +20,8 @@ function drawCovariates(section, { columns, interpolated }) {
 }
 
 function volumeChart({ name, days }) {
-  const DAY = 86400000, date = day => new Date(day * DAY).toISOString().slice(0, 10);
-  const bars = days.map(([day, count]) => [Date.parse(day) / DAY, count, () => [day, `Events: ${number(count)}`]]);
-  const [first, last] = [bars[0][0], bars.at(-1)[0]];
-  const ticks = [...new Set([0.1, 0.5, 0.9].map(share => Math.round(first + share * (last - first))))];
-  const x = { low: first - 1, high: last + 1, ticks, text: date };
+  const bars = days.map(([day, count]) => [dayNumber(day), count, () => [day, `Events: ${number(count)}`]]);
+  const x = dayAxis(bars[0][0], bars.at(-1)[0]);
   return barChart({ title: name, note: "Events a day", bars, step: 1, x, height: 170 });
 }
 
@@ -35,6 +32,7 @@ DATA.estimates.forEach((result, index) => {
   else draw();
 });
 DATA.updates.forEach((result, index) => drawUpdate(document.getElementById(`update-${index + 1}`), result));
+DATA.series.forEach(series => drawSeries(document.getElementById("series"), series));
 DATA.covariates.forEach(covariates => drawCovariates(document.getElementById("covariates"), covariates));
 DATA.quality.forEach(({ sources }) => document.querySelector("#quality [data-part=volumes]").append(...sources.map(volumeChart)));
 

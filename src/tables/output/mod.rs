@@ -47,6 +47,10 @@ impl Outputs {
         self.files.push((file.to_owned(), None));
     }
 
+    pub fn remove_table(&mut self, name: &str) {
+        ["parquet", "csv"].iter().for_each(|extension| self.remove(&format!("{name}.{extension}")));
+    }
+
     /// Replaces each file whole, in the order staged.
     pub async fn commit(self) -> Result<()> {
         for (file, bytes) in self.files {

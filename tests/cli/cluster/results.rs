@@ -1,7 +1,9 @@
 //! A cluster gives the numbers that one process gives.
 
 use super::lake::{add_events, answer, assert_same, expected_towers, query, site, write_events, write_traffic};
-use super::servers::{failed, succeeded};
+use super::servers::{Site, failed, succeeded};
+use crate::series;
+use crate::subscribers::{EVENTS, NO_THRESHOLD, country, write_lake};
 
 const FUNCTIONS: &str = "
     SELECT e.tower, entropy(counterpart) AS entropy, entropy(counterpart, duration) AS weighted_entropy,
@@ -100,4 +102,18 @@ fn a_damaged_page_is_blamed_on_its_file() {
         failed(&run, 1, "lake/voice/1.parquet");
         assert!(!run.stderr.contains("DataFusionError"), "{}", run.stderr);
     }
+}
+
+#[test]
+fn the_series_and_the_top_ups_equal_the_local_ones() {
+    let settings = format!("{EVENTS}{NO_THRESHOLD}[[topups]]\npath = 'topups'\n[series]\nhourly = true");
+    let (site, events) = (Site::new(country(&settings)), series::model::random_events(30, 61, 6));
+    series::write_days(&site.project, "first", &events, 0..=40);
+    series::write_days(&site.project, "second", &events, 41..=60);
+    write_lake(&site.project, "topups/a.parquet", "time,subscriber,amount\n2013-01-05 10:00:00,person0,7");
+    let cluster = site.cluster(2, &[]);
+    let log = succeeded(site.run(&cluster.args(&["refresh"]))).stderr;
+    assert!(!log.contains("client") && !log.contains("step by step"), "{log}");
+    series::assert_equals(&site.project, &series::model::tables(&events));
+    assert_eq!(site.project.rows("out/tower_covariates.csv")[0]["topup_total"], "7.0");
 }

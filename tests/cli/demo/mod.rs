@@ -64,11 +64,28 @@ fn the_model_beats_the_survey_and_the_printed_errors_are_true() {
     for column in ["og_calls_growth", "calls_ratio_var", "calls_hub_ratio", "radius_of_gyration"] {
         assert!(covariates.iter().all(|row| number(row, column).is_some()), "{column}");
     }
-    for row in &covariates {
-        assert_eq!(number(row, "population_sum"), number(&truth[&row["area"]], "population"), "{}", row["area"]);
-    }
+    // The truth puts a pixel's people at its centre, and `[[raster]]` splits them at borders. So only the sums are equal.
+    let ring = "[[-60,-60],[60,-60],[60,60],[-60,60],[-60,-60]]";
+    let all = format!(
+        r#"{{"type":"Feature","properties":{{"area":"all"}},"geometry":{{"type":"Polygon","coordinates":[{ring}]}}}}"#
+    );
+    project.write("all.geojson", all);
+    project.write(
+        "cellstat.toml",
+        "[areas]\npath = 'all.geojson'\n[[raster]]\nname = 'people'\npath = 'demo/population.tif'",
+    );
+    project.succeeds(&["refresh"]);
+    let people: f64 = truth.values().filter_map(|row| number(row, "population")).sum();
+    assert_eq!(number(&project.rows("out/area_covariates.csv")[0], "people_sum"), Some(people));
+
+    let moves = project.rows("demo/out/relocations.csv");
+    let fled = moves.iter().max_by_key(|row| row["subscribers"].parse::<u32>().unwrap()).unwrap();
+    let scores = project.rows("demo/out/daily_presence.csv").into_iter().filter(|row| row["area"] == fled["origin"]);
+    let after: Vec<_> = scores.filter(|row| *row["day"] >= *"2013-03-08").filter_map(|row| number(&row, "z")).collect();
+    assert!(after.iter().sum::<f64>() < -2.0 * after.len() as f64, "{after:?}");
 
     let report = project.read("demo/out/report.html");
+    assert!(report.contains("Subscribers over time"));
     for heading in ["Estimates of literacy", "Update of poverty, 2013 to 2020", "<h2>Covariates", "<h2>Data quality"] {
         assert!(report.contains(heading), "{heading}");
     }

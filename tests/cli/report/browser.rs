@@ -5,6 +5,8 @@ use std::process::Command;
 use serde_json::{Value, json};
 
 use super::{AREAS, ESTIMATE, HOSTILE, TOWERS, UPDATE, project};
+use crate::series;
+use crate::subscribers::{EVENTS, country};
 use crate::support::{Project, finish, reference};
 
 /// What `probe.js` saw, and the console's lines. The page's policy blocks every request and says so there.
@@ -107,4 +109,16 @@ fn the_real_communes_stay_under_five_megabytes() {
     assert!(project.read("out/report.html").len() < 5_000_000);
     let seen = open_cleanly(&project);
     assert!(seen["centre"][1].as_str().unwrap().starts_with("Model: "), "{seen}");
+}
+
+#[test]
+#[ignore = "needs chromium"]
+fn draws_a_series_with_gaps_for_every_area_and_date() {
+    let keys = "[privacy]\nmin_subscribers = 4\n[series]\nbaseline = { from = 2013-01-01, to = 2013-01-31 }";
+    let (project, events) = (country(&format!("{EVENTS}{keys}")), series::model::random_events(40, 70, 7));
+    series::write_days(&project, "before", &events, 0..=40);
+    series::write_days(&project, "after", &events, 44..=69);
+    project.succeeds(&["refresh"]);
+    let captions = open_cleanly(&project)["captions"].to_string();
+    assert!(captions.contains("Subscribers present in west") && captions.contains("who live in west"), "{captions}");
 }

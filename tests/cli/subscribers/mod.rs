@@ -21,12 +21,12 @@ use datafusion::arrow::datatypes::{DataType, TimeUnit};
 
 use crate::support::{Project, Row, assert_close, csv_rows, number};
 
-const EVENT_HEADER: &str = "subscriber,counterpart,time,kind,direction,duration,tower\n";
-const EVENTS: &str = "[[events]]\npath = 'lake'\n";
-const NO_THRESHOLD: &str = "[privacy]\nmin_subscribers = 1\n";
+pub const EVENT_HEADER: &str = "subscriber,counterpart,time,kind,direction,duration,tower\n";
+pub const EVENTS: &str = "[[events]]\npath = 'lake'\n";
+pub const NO_THRESHOLD: &str = "[privacy]\nmin_subscribers = 1\n";
 
 /// Three squares from west to east: `west` with towers 1 and 2, `middle` with 9 and 10, `east` with 11.
-fn country(settings: &str) -> Project {
+pub fn country(settings: &str) -> Project {
     let project = Project::new();
     let square = |(x, name): (usize, &str)| {
         let ring = [[x, 10], [x + 1, 10], [x + 1, 11], [x, 11], [x, 10]];
@@ -40,14 +40,14 @@ fn country(settings: &str) -> Project {
     project
 }
 
-fn configure(project: &Project, settings: &str) {
+pub fn configure(project: &Project, settings: &str) {
     let geography =
         "[towers]\npath = 'towers.csv'\n[areas]\npath = 'areas.geojson'\nhub = { column = 'area', value = 'west' }";
     project.write("cellstat.toml", format!("{geography}\n{settings}"));
 }
 
 /// Writes CSV text as a Parquet file.
-fn write_lake(project: &Project, file: &str, text: &str) {
+pub fn write_lake(project: &Project, file: &str, text: &str) {
     let rows = csv_rows(text);
     let column = |name: &str| -> ArrayRef {
         let cells = rows.iter().map(|row| Some(&row[name]).filter(|cell| !cell.is_empty()));
@@ -64,7 +64,7 @@ fn write_lake(project: &Project, file: &str, text: &str) {
 }
 
 /// An outgoing call in 2013; `when` is `MM-DD HH`.
-fn call(who: &str, when: &str, seconds: u32, tower: u32) -> String {
+pub fn call(who: &str, when: &str, seconds: u32, tower: u32) -> String {
     format!("{who},friend,2013-{when}:00:00,call,out,{seconds},{tower}\n")
 }
 

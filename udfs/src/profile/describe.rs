@@ -5,12 +5,13 @@ use super::facts::{Fact, Facts, SetAside, Sides};
 use super::numbering::Numbering;
 use super::person::{NONE, Person, Step};
 use super::places::Gazetteer;
-use super::{Bounds, Settings, indicators, mobility};
+use super::{Settings, indicators, mobility};
 use crate::Span;
 
 pub(super) fn describe(person: &Person, settings: &Settings, places: &Gazetteer, facts: &mut Facts) {
     add_uses(person, facts);
-    if let Some(reason) = outside(&settings.bounds, &person.steps) {
+    let days = 1 + person.steps.windows(2).filter(|pair| pair[0].day != pair[1].day).count();
+    if let Some(reason) = settings.bounds.excluding(person.steps.len(), days) {
         return facts.set_aside(reason, 1);
     }
     let calendar = &settings.calendar;
@@ -39,7 +40,7 @@ pub(super) fn describe(person: &Person, settings: &Settings, places: &Gazetteer,
     }
 }
 
-fn located(person: &Person) -> impl Iterator<Item = &Step> {
+fn located<'a>(person: &'a Person) -> impl Iterator<Item = &'a Step> {
     person.steps.iter().filter(|step| step.tower != NONE)
 }
 
@@ -101,16 +102,4 @@ fn most_used(
     let order = |a: usize, b: usize| places.order(person.towers[a].code, person.towers[b].code);
     let used = (0..uses.len()).filter(|&tower| uses[tower].0 > 0);
     used.max_by(|&a, &b| uses[a].cmp(&uses[b]).then_with(|| order(b, a)))
-}
-
-fn outside(bounds: &Bounds, steps: &[Step]) -> Option<SetAside> {
-    let days = 1 + steps.windows(2).filter(|pair| pair[0].day != pair[1].day).count() as u32;
-    let rate = steps.len() as f64 / f64::from(days);
-    let checks = [
-        (bounds.max_events_per_day.is_some_and(|most| rate > most), SetAside::TooManyEvents),
-        (bounds.min_events_per_day.is_some_and(|least| rate < least), SetAside::TooFewEvents),
-        (bounds.max_active_days.is_some_and(|most| days > most), SetAside::TooManyDays),
-        (bounds.min_active_days.is_some_and(|least| days < least), SetAside::TooFewDays),
-    ];
-    checks.into_iter().find(|check| check.0).map(|check| check.1)
 }

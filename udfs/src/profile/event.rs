@@ -3,15 +3,16 @@
 use datafusion::arrow::array::{Array, ArrayRef, AsArray};
 use datafusion::common::Result;
 
+use super::Money;
 use super::places::Gazetteer;
 use crate::Calendar;
 use crate::accumulate::{Item, Rows, stored_fields};
 use crate::arguments::Parameter::{self, Key, Number, Text, Time, Tower};
 use crate::arguments::{keys, numbers};
-use crate::clock::local_times;
+use crate::clock::{DAY, local_times};
 
-/// subscriber, time, kind, direction, counterpart, duration, tower
-pub(super) const PARAMETERS: &[Parameter] = &[Key, Time, Text, Text, Key, Number, Tower];
+/// subscriber, time, kind, direction, counterpart, duration, tower, amount
+pub(super) const PARAMETERS: &[Parameter] = &[Key, Time, Text, Text, Key, Number, Tower, Number];
 
 pub const RECORD_BYTES: usize = 26;
 /// Of a subscriber's key, a counterpart's and a stamp, a record keeps this many bits. The keys are hashes, and
@@ -30,6 +31,10 @@ const OUT: i64 = 0b10;
 const IN: i64 = 0b01;
 const KIND_SHIFT: u32 = 2;
 const FLAG_BITS: u32 = 4;
+const FLAGS: i64 = (1 << FLAG_BITS) - 1;
+/// The flags of a record that is no event, but an amount. A payment has its direction beside them.
+const AMOUNT: i64 = 0b11 << KIND_SHIFT;
+const VOLUME: i64 = AMOUNT | IN | OUT;
 const NO_CONTACT: u64 = KEPT;
 
 #[derive(Clone, Copy, Default)]
@@ -49,6 +54,31 @@ impl Item for Event {
 impl Event {
     pub fn time(&self) -> i64 {
         self.stamp >> FLAG_BITS
+    }
+
+    /// In days since 1970.
+    pub fn day(&self) -> i64 {
+        self.time().div_euclid(DAY)
+    }
+
+    /// What it is an amount of; `None` for a call, a text or a data session.
+    pub fn money(&self) -> Option<Money> {
+        match self.stamp & FLAGS {
+            ..AMOUNT => None,
+            AMOUNT => Some(Money::Topups),
+            VOLUME => Some(Money::Bytes),
+            _ => Some(Money::Payments),
+        }
+    }
+
+    /// It takes the place of the tower and the duration.
+    pub fn amount(&self) -> f64 {
+        f64::from_bits(u64::from(self.tower) << 32 | u64::from(self.duration.to_bits()))
+    }
+
+    fn with_amount(self, flags: i64, amount: f64) -> Self {
+        let (tower, duration) = ((amount.to_bits() >> 32) as u32, f32::from_bits(amount.to_bits() as u32));
+        Self { stamp: self.stamp & !FLAGS | flags, contact: self.contact, tower, duration }
     }
 
     pub fn kind(&self) -> Kind {
@@ -102,14 +132,23 @@ fn word(record: &[u8; RECORD_BYTES], at: usize) -> u64 {
     u64::from_le_bytes(std::array::from_fn(|byte| record[at + byte]))
 }
 
-/// By time. Every field breaks ties, so the order of the rows leaves no trace.
-pub(super) fn sort(events: &mut [Event], places: &Gazetteer) {
+/// Parts the events from the amounts, and puts each in order of time. Every field breaks ties, so the order of the
+/// rows leaves no trace.
+pub(super) fn in_order<'a>(records: &'a mut [Event], has_money: bool, places: &Gazetteer) -> [&'a [Event]; 2] {
+    let mut count = records.len();
+    if has_money {
+        records.sort_by_key(|record| record.money().is_some());
+        count = records.partition_point(|record| record.money().is_none());
+    }
+    let (events, amounts) = records.split_at_mut(count);
+    amounts.sort_unstable_by_key(|it| (it.stamp, it.amount().to_bits(), it.contact));
     // The stable sort merges the runs that files in order of time leave.
     events.sort_by_key(|event| event.stamp);
     let rest = |event: &Event| (event.contact, event.duration.to_bits());
     for tied in events.chunk_by_mut(|a, b| a.stamp == b.stamp).filter(|tied| tied.len() > 1) {
         tied.sort_unstable_by(|a, b| places.order(a.tower, b.tower).then(rest(a).cmp(&rest(b))));
     }
+    [events, amounts]
 }
 
 /// A text of up to twelve bytes as Arrow's views hold it.
@@ -137,6 +176,7 @@ pub(super) fn read(
     let nulls: [_; 5] =
         std::array::from_fn(|column| arguments[column].logical_nulls().filter(|it| it.null_count() > 0));
     let has = |column: usize, row: usize| nulls[column].as_ref().is_none_or(|nulls| nulls.is_valid(row));
+    let amounts = Some(&arguments[6]).filter(|it| it.null_count() < it.len());
     rows.for_each(|row| {
         // Without branches, since calls and texts come in no order.
         let is = |column: usize, found: u128, word: u128| i64::from(has(column, row) & (found == word));
@@ -152,7 +192,19 @@ pub(super) fn read(
                 tower: towers[row],
                 duration: std::hint::select_unpredictable(has(4, row), durations[row] as f32, f32::NAN),
             };
-            add(row, event);
+            let amount = amounts.filter(|it| it.is_valid(row)).map(|it| numbers(it)[row]);
+            match amount.filter(|&amount| amount > 0.0 && amount < f64::INFINITY) {
+                None => add(row, event),
+                Some(amount) if kinds[row] == const { view("topup") } => add(row, event.with_amount(AMOUNT, amount)),
+                Some(amount) if kinds[row] == const { view("payment") } => {
+                    add(row, event.with_amount(AMOUNT | direction, amount));
+                }
+                Some(amount) if kind == Kind::Data as i64 => {
+                    add(row, event);
+                    add(row, event.with_amount(VOLUME, amount));
+                }
+                Some(_) => add(row, event),
+            }
         }
     });
     Ok(())

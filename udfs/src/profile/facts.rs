@@ -8,7 +8,8 @@ use datafusion::arrow::array::{
 use datafusion::common::Result;
 use foldhash::HashMap;
 
-use crate::accumulate::{Item, stored_fields};
+use super::series::{Count, Counts};
+use crate::accumulate::{Item, stored_fields, take};
 
 /// What `place`, `detail`, `weight` and `measures` mean. The numbers are stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,6 +26,8 @@ pub enum Fact {
     Flow = 4,
     /// Lives at `place` and works in the area `detail`.
     Commute = 5,
+    /// Has rows of the [`super::Money`] in `detail`. `place` is 1 with events too, and otherwise 0.
+    Amounts = 6,
 }
 
 /// Bits that say how a subscriber used a tower.
@@ -90,6 +93,7 @@ impl Item for Heading {
 pub struct Facts {
     counts: HashMap<u64, [u64; 2]>,
     sums: HashMap<u64, Vec<Sum>>,
+    pub(super) series: Counts,
 }
 
 fn key(fact: Fact, place: u32, detail: u32) -> u64 {
@@ -127,7 +131,8 @@ impl Facts {
     }
 
     pub(super) fn to_bytes(&self) -> Vec<u8> {
-        let mut bytes = Vec::new();
+        let mut bytes = Vec::from((self.series.iter().count() as u64).to_le_bytes());
+        self.series.iter().for_each(|count| count.write(&mut bytes));
         for (&key, &[people, weight]) in &self.counts {
             let sums = self.sums.get(&key).map_or(&[][..], Vec::as_slice);
             Heading { key, people, weight, measures: sums.len() as u32 }.write(&mut bytes);
@@ -138,6 +143,9 @@ impl Facts {
 
     /// Adds a value of the pass's result. `None` if it is damaged.
     pub fn absorb(&mut self, mut bytes: &[u8]) -> Option<()> {
+        for _ in 0..take(&mut bytes).map_or(0, u64::from_le_bytes) {
+            self.series.absorb(Count::read(&mut bytes)?);
+        }
         while !bytes.is_empty() {
             let Heading { key, people, weight, measures } = Heading::read(&mut bytes)?;
             self.count(key, people, weight);
@@ -148,6 +156,13 @@ impl Facts {
             }
         }
         Some(())
+    }
+
+    /// What was counted for `[series]`, in order.
+    pub fn series(&self) -> Vec<Count> {
+        let mut counts: Vec<_> = self.series.iter().collect();
+        counts.sort_unstable();
+        counts
     }
 
     /// As the state keeps them. `sums` has, for each measure in turn, its people, their weight and their weighted sum.

@@ -8,9 +8,11 @@ mod event;
 mod facts;
 mod indicators;
 mod mobility;
+mod money;
 mod numbering;
 mod person;
 mod places;
+mod series;
 mod settings;
 mod subscriber;
 mod traveller;
@@ -20,7 +22,9 @@ use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 pub use self::event::RECORD_BYTES;
 pub use self::facts::{Fact, Facts, SetAside, Sides};
 pub use self::indicators::{Indicator, indicators};
+pub use self::money::Money;
 pub use self::places::{Outline, Place, Places};
+pub use self::series::{Count, Counted, Series};
 pub use self::settings::{Bounds, Settings};
 
 pub(crate) fn scalar_functions() -> Vec<ScalarUDF> {

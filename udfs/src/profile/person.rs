@@ -2,7 +2,7 @@
 
 use cellstat_radio::earth::Direction;
 
-use super::event::{self, Event, Kind};
+use super::event::{Event, Kind};
 use super::numbering::Numbering;
 use super::places::{Gazetteer, NOWHERE, Spot};
 use crate::Span;
@@ -35,15 +35,16 @@ pub(super) struct Tower {
     pub spot: Option<Spot>,
 }
 
-pub(super) struct Person {
+pub(super) struct Person<'a> {
     pub steps: Vec<Step>,
     pub towers: Vec<Tower>,
     pub contacts: usize,
+    pub amounts: &'a [Event],
 }
 
-impl Person {
-    pub fn new(events: &mut [Event], night: Span, places: &Gazetteer) -> Self {
-        event::sort(events, places);
+impl<'a> Person<'a> {
+    /// Both lists are in order of time.
+    pub fn new([events, amounts]: [&'a [Event]; 2], night: Span, places: &Gazetteer) -> Self {
         let (mut towers, mut contacts) = (Numbering::new(events.len()), Numbering::new(events.len()));
         let (start, end) = (i64::from(night.start_minute()) * MINUTE, i64::from(night.end_minute()) * MINUTE % DAY);
         let step = |event: &Event| {
@@ -75,6 +76,7 @@ impl Person {
             steps,
             towers: towers.keys.iter().zip(&towers.counts).map(tower).collect(),
             contacts: contacts.keys.len(),
+            amounts,
         }
     }
 

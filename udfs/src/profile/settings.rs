@@ -3,7 +3,7 @@
 use datafusion::common::{Result, ScalarValue, plan_datafusion_err};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::Places;
+use super::{Money, Places, Series, SetAside};
 use crate::accumulate::Call;
 use crate::{Calendar, carried};
 
@@ -23,15 +23,34 @@ pub struct Settings {
     /// The first and the last day of the events that count, within one month, in days since 1970.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub days: Option<(i32, i32)>,
+    /// What the rows tell of besides calls and texts, in the order of its indicators.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub money: Vec<Money>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub series: Option<Series>,
 }
 
 /// Subscribers outside these are set aside for the month.
-#[derive(Default, Deserialize, Serialize)]
+#[derive(Clone, Copy, Default, Deserialize, Serialize)]
 pub struct Bounds {
     pub min_events_per_day: Option<f64>,
     pub max_events_per_day: Option<f64>,
     pub min_active_days: Option<u32>,
     pub max_active_days: Option<u32>,
+}
+
+impl Bounds {
+    /// Why a month of so many events on so many days is set aside, if it is.
+    pub(super) fn excluding(&self, events: usize, days: usize) -> Option<SetAside> {
+        let (rate, days) = (events as f64 / days as f64, days as u32);
+        let checks = [
+            (self.max_events_per_day.is_some_and(|most| rate > most), SetAside::TooManyEvents),
+            (self.min_events_per_day.is_some_and(|least| rate < least), SetAside::TooFewEvents),
+            (self.max_active_days.is_some_and(|most| days > most), SetAside::TooManyDays),
+            (self.min_active_days.is_some_and(|least| days < least), SetAside::TooFewDays),
+        ];
+        checks.into_iter().find(|check| check.0).map(|check| check.1)
+    }
 }
 
 fn encode<S: Serializer>(calendar: &Calendar, to: S) -> Result<S::Ok, S::Error> {

@@ -1,6 +1,6 @@
 //! `cellstat_subscriber_facts`, over a bucket of subscribers, and `cellstat_subscriber_indicators`, over one.
-//! Both take `(time, kind, direction, counterpart, duration, tower)` and the settings; the first has the subscriber's
-//! key before those.
+//! Both take `(time, kind, direction, counterpart, duration, tower, amount)` and the settings; the first has the
+//! subscriber's key before those. Only rows of the kinds `topup`, `payment` and `data` have an amount.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -13,7 +13,7 @@ use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
 
 use super::buckets::{Buckets, Record};
 use super::event::{self, Event, subscriber_of};
-use super::facts::Facts;
+use super::facts::{Fact, Facts};
 use super::numbering::Numbering;
 use super::person::Person;
 use super::places::Gazetteer;
@@ -47,12 +47,35 @@ impl Subscribers {
     fn new(call: &Call) -> Result<Self> {
         let mut settings = Settings::of(call)?;
         let places = Gazetteer::new(std::mem::take(&mut settings.places));
-        let indicator_count = indicators::indicators(settings.split_week, settings.split_day).len();
+        let of_money: usize = settings.money.iter().map(|money| money.columns().len()).sum();
+        let indicator_count = indicators::indicators(settings.split_week, settings.split_day).len() + of_money;
         Ok(Self { settings, places, indicator_count })
     }
 
-    fn person(&self, events: &mut [Event]) -> Person {
-        Person::new(events, self.settings.calendar.night(), &self.places)
+    fn in_order<'a>(&self, records: &'a mut [Event]) -> [&'a [Event]; 2] {
+        event::in_order(records, !self.settings.money.is_empty(), &self.places)
+    }
+
+    fn person<'a>(&self, events_and_amounts: [&'a [Event]; 2]) -> Person<'a> {
+        Person::new(events_and_amounts, self.settings.calendar.night(), &self.places)
+    }
+
+    /// Adds what one subscriber's records say. Those before `start` are of the month before.
+    fn describe(&self, records: &mut [Event], start: i64, facts: &mut Facts) {
+        let (Self { settings, places, .. }, [events, amounts]) = (self, self.in_order(records));
+        let (earlier, events) = events.split_at(events.partition_point(|event| event.time() < start));
+        for &money in settings.money.iter().filter(|&&money| amounts.iter().any(|it| it.money() == Some(money))) {
+            facts.counted(Fact::Amounts, u32::from(!events.is_empty()), money as u32, 1);
+        }
+        if events.is_empty() {
+            return;
+        }
+        if let Some(series) = &settings.series {
+            series.count([earlier, events], &settings.bounds, places, &mut facts.series);
+        }
+        if !settings.series.is_some_and(|series| series.is_alone) {
+            describe::describe(&self.person([events, amounts]), settings, places, facts);
+        }
     }
 }
 
@@ -67,7 +90,9 @@ impl Measure for Subscribers {
 
     fn results(&mut self, groups: Groups<'_, Event>) -> Result<ArrayRef> {
         let mut lists = ListBuilder::new(Float64Builder::new());
-        groups.for_each(|events| lists.append_value(indicators::measure(&self.person(events), &self.settings)));
+        groups.for_each(|records| {
+            lists.append_value(indicators::measure(&self.person(self.in_order(records)), &self.settings))
+        });
         let mut lists = lists.finish();
         lists.shrink_to_fit();
         Ok(Arc::new(lists))
@@ -82,6 +107,8 @@ struct Month {
     subscribers: Subscribers,
     /// The times that count, in microseconds.
     span: Range<i64>,
+    /// Of the month itself, which is later than that of the span if moves are counted.
+    start: i64,
     buckets: Buckets,
     /// Of the buckets that have been measured. They go out with the last.
     facts: Facts,
@@ -94,8 +121,10 @@ impl Month {
         else {
             return plan_err!("cellstat_subscriber_facts takes the days of one month");
         };
-        let span = i64::from(first) * DAY..(i64::from(last) + 1) * DAY;
-        Ok(Box::new(Self { subscribers, span, buckets: Buckets::default(), facts: Facts::default() }))
+        let earlier = subscribers.settings.series.and_then(|series| series.earlier_month);
+        let earliest = earlier.unwrap_or(first).clamp(first.saturating_sub(31), first);
+        let (span, start) = (i64::from(earliest) * DAY..(i64::from(last) + 1) * DAY, i64::from(first) * DAY);
+        Ok(Box::new(Self { subscribers, span, start, buckets: Buckets::default(), facts: Facts::default() }))
     }
 
     /// Brings each subscriber's events together, and measures them.
@@ -113,8 +142,8 @@ impl Month {
         }
         let mut start = 0;
         for end in next.into_iter().map(|end| end as usize) {
-            let person = self.subscribers.person(&mut events[std::mem::replace(&mut start, end)..end]);
-            describe::describe(&person, &self.subscribers.settings, &self.subscribers.places, &mut self.facts);
+            let records = &mut events[std::mem::replace(&mut start, end)..end];
+            self.subscribers.describe(records, self.start, &mut self.facts);
         }
     }
 }

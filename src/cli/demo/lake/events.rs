@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, Int32Array, StringArray};
 
+use super::flood::{Flood, SHARE_WHO_FLEE};
 use super::habits::Phoning;
 use crate::cli::demo::Size;
 use crate::cli::demo::network::tower_id;
@@ -17,6 +18,8 @@ struct Subscriber {
     id: String,
     home: usize,
     work: usize,
+    /// From which day on they live and work at which other tower.
+    flight: Option<(u32, usize)>,
     contacts: Vec<u32>,
     daily_events: f64,
 }
@@ -32,20 +35,23 @@ struct Event {
 }
 
 impl Panel {
-    pub fn recruit(phoning: &Phoning, size: &Size, days: usize) -> Self {
+    pub fn recruit(phoning: &Phoning, size: &Size, days: Range<u32>) -> Self {
+        let flood = Flood::new(phoning, &days);
         let (count, random) = (size.subscribers as usize, &mut Random::new(size.seed, "panel"));
         let subscribers = (0..count).map(|index| {
             let home = phoning.by_population.draw(random);
             let literacy = phoning.towers[home].literacy;
             let commutes = random.chance(0.1 + 0.7 * literacy);
             let contacts = 0..1 + random.poisson(1.0 + 6.0 * literacy);
+            let flood = flood.as_ref().filter(|flood| flood.towers.contains(&home) && random.chance(SHARE_WHO_FLEE));
             Subscriber {
+                flight: flood.map(|flood| (flood.day, flood.refuge)),
                 // Multiplying by an odd number scrambles the index and keeps it unique.
                 id: format!("u{:08x}", (index as u32 + 1).wrapping_mul(0x9e37_79b1)),
                 home,
                 work: if commutes { random.one_of(&phoning.towers[home].neighbours) } else { home },
                 contacts: contacts.map(|_| ((index + 1 + random.below(count - 1)) % count) as u32).collect(),
-                daily_events: f64::from(size.subscriber_events) / days as f64 * random.between(0.4, 1.6),
+                daily_events: f64::from(size.subscriber_events) / days.len() as f64 * random.between(0.4, 1.6),
             }
         });
         Self(subscribers.collect())
@@ -86,7 +92,11 @@ impl Subscriber {
     fn converse(&self, index: u32, day: u32, phoning: &Phoning, random: &mut Random, events: &mut Vec<Event>) {
         let habits = &phoning.habits[self.home];
         let hour = habits.hours.draw(random) as u32;
-        let usual = if (8..18).contains(&hour) { self.work } else { self.home };
+        let usual = match self.flight {
+            Some((since, refuge)) if day >= since => refuge,
+            _ if (8..18).contains(&hour) => self.work,
+            _ => self.home,
+        };
         let tower = if random.chance(0.12) { phoning.receiver(usual, random) } else { usual };
         // The first contacts are the closest.
         let closeness = random.between(0.0, 1.0).powi(2);

@@ -1,6 +1,7 @@
 //! The operator's lake: hourly traffic between towers, and the events of a panel of subscribers.
 
 mod events;
+mod flood;
 mod habits;
 mod traffic;
 
@@ -23,8 +24,8 @@ use crate::base::progress;
 use crate::tables::output;
 
 const FIRST_DAY: NaiveDate = NaiveDate::from_ymd_opt(YEAR, 1, 1).unwrap();
-/// The panel covers this many days at the end of the lake, which by default are a complete month.
-pub const PANEL_DAYS: u32 = 31;
+/// The panel covers this many days at the end of the lake, which by default are two complete months.
+pub const PANEL_DAYS: u32 = 59;
 /// A smaller source gets a file a month, since opening a file would cost more than reading it.
 const EVENTS_FOR_DAILY_FILES: f64 = 50_000.0;
 
@@ -34,11 +35,10 @@ type Part = (&'static str, Option<Kind>, Range<u32>);
 /// Returns the number of rows.
 pub fn write(network: &Network, size: &Size, folder: &Folder) -> Result<u64> {
     let phoning = Phoning::new(network, size.seed);
-    let panel_days = size.days.saturating_sub(PANEL_DAYS)..size.days;
-    let panel = Panel::recruit(&phoning, size, panel_days.len());
+    let panel = Panel::recruit(&phoning, size, panel_days(size));
     let mut parts: Vec<Part> = Vec::new();
     for (source, kind, days, daily) in [
-        ("events", None, panel_days, panel.daily_events()),
+        ("events", None, panel_days(size), panel.daily_events()),
         ("voice", Some(Kind::Call), 0..size.days, f64::from(size.events)),
         ("sms", Some(Kind::Sms), 0..size.days, f64::from(size.events)),
     ] {
@@ -60,6 +60,15 @@ pub fn write(network: &Network, size: &Size, folder: &Folder) -> Result<u64> {
         Ok(table.num_rows() as u64)
     });
     written.sum()
+}
+
+fn panel_days(size: &Size) -> Range<u32> {
+    size.days.saturating_sub(PANEL_DAYS)..size.days
+}
+
+/// The line of `[series]` that names the days before the flood.
+pub fn baseline(size: &Size) -> String {
+    flood::baseline(&panel_days(size))
 }
 
 fn date(day: u32) -> NaiveDate {

@@ -89,7 +89,7 @@ pub fn indicators(split_week: bool, split_day: bool) -> Vec<Indicator> {
     all
 }
 
-/// The value of each of [`indicators`].
+/// The value of each of [`indicators`], and then of those of the money in the settings.
 pub(super) fn measure(person: &Person, settings: &Settings) -> Vec<Option<f64>> {
     let home = positions::home(person);
     let whole_month = positions::binned(&person.steps);
@@ -112,6 +112,7 @@ pub(super) fn measure(person: &Person, settings: &Settings) -> Vec<Option<f64>> 
     }
     let churn = positions::churn(&whole_month, person.towers.len());
     values.extend([churn.map(|it| it.mean), churn.map(|it| it.std)]);
+    settings.money.iter().for_each(|money| money.measure(person.amounts, &mut values));
     values
 }
 
@@ -162,14 +163,14 @@ fn kept<T: Copy>(values: impl Iterator<Item = T>, keeps: impl Fn(&T) -> bool) ->
 
 /// The mean and the population standard deviation.
 #[derive(Clone, Copy)]
-struct Spread {
-    mean: f64,
-    std: f64,
+pub(super) struct Spread {
+    pub mean: f64,
+    pub std: f64,
 }
 
 impl Spread {
     #[inline]
-    fn of(values: impl ExactSizeIterator<Item = f64> + Clone) -> Option<Self> {
+    pub fn of(values: impl ExactSizeIterator<Item = f64> + Clone) -> Option<Self> {
         let count = Some(values.len() as f64).filter(|&count| count > 0.0)?;
         let mean = values.clone().sum::<f64>() / count;
         Some(Self { mean, std: (values.map(|value| (value - mean).powi(2)).sum::<f64>() / count).sqrt() })
