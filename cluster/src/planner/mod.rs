@@ -93,7 +93,8 @@ impl Planner {
 
 /// The bytes to send, if the cluster will make of them what `plan` means.
 fn rehearse(plan: &Plan, reader: Reader, context: &TaskContext) -> Result<Vec<u8>, Obstacle> {
-    let sent = plan.clone().transform_up(join_in_one_task).data().map_err(|error| error.message().into_owned())?;
+    let sent = plan.clone().transform_up(|node| serial::keep_nullable(node)?.transform_data(join_in_one_task));
+    let sent = sent.data().map_err(|error| error.message().into_owned())?;
     let (bytes, received) = serial::round_trip(&sent, context)?;
     stages::check(plan, received, reader, context.session_config())?;
     Ok(bytes)

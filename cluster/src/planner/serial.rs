@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use ballista_core::serde::BallistaPhysicalExtensionCodec;
-use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::execution::TaskContext;
 use datafusion::logical_expr::ScalarUDF;
 use datafusion::physical_expr::ScalarFunctionExpr;
-use datafusion::physical_expr::expressions::DynamicFilterPhysicalExpr;
+use datafusion::physical_expr::expressions::{CastExpr, DynamicFilterPhysicalExpr, TryCastExpr};
 use datafusion::physical_plan::aggregates::AggregateExec;
+use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::windows::{BoundedWindowAggExec, WindowAggExec};
 use datafusion::physical_plan::{ExecutionPlanProperties, WindowExpr, displayable};
 use datafusion_proto::bytes::{
@@ -28,6 +29,27 @@ pub fn round_trip(sent: &Plan, context: &TaskContext) -> Result<(Vec<u8>, Plan),
         return Err(format!("{} would not arrive unchanged", changed.name()));
     }
     Ok((bytes.into(), received))
+}
+
+/// A union makes its sides alike by casts that only let a column be null, which the serial form forgets.
+/// `TRY_CAST` says the same, and survives.
+pub fn keep_nullable(node: Plan) -> datafusion::error::Result<Transformed<Plan>> {
+    let Some(projection) = node.downcast_ref::<ProjectionExec>() else { return Ok(Transformed::no(node)) };
+    let (input, mut columns, mut has_changed) = (projection.input(), projection.expr().to_vec(), false);
+    for column in &mut columns {
+        let changed = column.expr.clone().transform_up(|part| match part.downcast_ref::<CastExpr>() {
+            Some(cast) if cast.expr().data_type(&input.schema())? == *cast.cast_type() => {
+                let nullable = Arc::new(TryCastExpr::new(cast.expr().clone(), cast.cast_type().clone()));
+                Ok(Transformed::yes(if cast.target_field().is_nullable() { nullable } else { cast.expr().clone() }))
+            }
+            _ => Ok(Transformed::no(part)),
+        })?;
+        (column.expr, has_changed) = (changed.data, has_changed || changed.transformed);
+    }
+    if !has_changed {
+        return Ok(Transformed::no(node));
+    }
+    Ok(Transformed::yes(Arc::new(ProjectionExec::try_new(columns, input.clone())?)))
 }
 
 fn is_same(before: &Plan, after: &Plan) -> bool {
