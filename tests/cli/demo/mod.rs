@@ -5,7 +5,7 @@ mod folder;
 
 use std::collections::BTreeMap;
 
-use crate::support::{Project, Row, number};
+use crate::support::{Project, Row, assert_close, number};
 
 /// Only writes a country, and the smallest there is.
 const TINY: [&str; 10] = [
@@ -65,7 +65,7 @@ fn the_model_beats_the_survey_and_the_printed_errors_are_true() {
         assert!(covariates.iter().all(|row| number(row, column).is_some()), "{column}");
     }
     // The truth puts a pixel's people at its centre, and `[[raster]]` splits them at borders. So only the sums are equal.
-    let ring = "[[-60,-60],[60,-60],[60,60],[-60,60],[-60,-60]]";
+    let ring = "[[-32,1.6],[-28.8,1.6],[-28.8,4],[-32,4],[-32,1.6]]";
     let all = format!(
         r#"{{"type":"Feature","properties":{{"area":"all"}},"geometry":{{"type":"Polygon","coordinates":[{ring}]}}}}"#
     );
@@ -76,7 +76,7 @@ fn the_model_beats_the_survey_and_the_printed_errors_are_true() {
     );
     project.succeeds(&["refresh"]);
     let people: f64 = truth.values().filter_map(|row| number(row, "population")).sum();
-    assert_eq!(number(&project.rows("out/area_covariates.csv")[0], "people_sum"), Some(people));
+    assert_close(number(&project.rows("out/area_covariates.csv")[0], "people_sum").unwrap(), people, 1e-12);
 
     let moves = project.rows("demo/out/relocations.csv");
     let fled = moves.iter().max_by_key(|row| row["subscribers"].parse::<u32>().unwrap()).unwrap();

@@ -35,10 +35,11 @@ WITH daily AS (
         count(paid) AS payment_count_out, coalesce(sum(paid), 0) AS payment_total_out, avg(paid) AS payment_amount_mean_out
     FROM sides GROUP BY 1
 )
-SELECT *, CAST(data_days IS NOT NULL AS INT) AS data_user, CAST(topup_count IS NOT NULL AS INT) AS topup_user,
+SELECT e.subscriber, data.* EXCLUDE (subscriber), topped.* EXCLUDE (subscriber), paying.* EXCLUDE (subscriber),
+    CAST(data_days IS NOT NULL AS INT) AS data_user, CAST(topup_count IS NOT NULL AS INT) AS topup_user,
     CAST(payment_contacts IS NOT NULL AS INT) AS payment_user
-FROM (SELECT DISTINCT subscriber FROM events) LEFT JOIN data USING (subscriber) LEFT JOIN topped USING (subscriber)
-LEFT JOIN paying USING (subscriber)";
+FROM (SELECT DISTINCT subscriber FROM events) e LEFT JOIN data ON data.subscriber = e.subscriber
+LEFT JOIN topped ON topped.subscriber = e.subscriber LEFT JOIN paying ON paying.subscriber = e.subscriber";
 
 /// Subscribers 0 to 11 live at tower 1 and 12 to 23 at tower 11, in January and February. Only January has money.
 fn random_money(settings: &str) -> Project {
@@ -54,7 +55,7 @@ fn random_money(settings: &str) -> Project {
         let [a, b, c, d] = [(); 4]
             .map(|()| random.random_range(0..26))
             .map(|who| if who % 5 == 1 { String::new() } else { format!("s{who}") });
-        let [x, y, z] = [(); 3].map(|()| f64::from(random.random_range(-100..2000)) * 1234.25);
+        let [x, y, z] = [(); 3].map(|()| f64::from(random.random_range(-300..2000)) * 1234.25);
         topups += &format!("{time},{a},{x}\n");
         payments += &format!("{time},{b},{c},{y}\n");
         events += &format!("{},{time},data,,{z}\n", if d.len() == 2 { &d } else { "s0" });
