@@ -2,6 +2,7 @@
 
 mod copy;
 mod files;
+mod handover;
 mod interrupt;
 mod memory;
 mod reader;
@@ -24,6 +25,7 @@ use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt};
 
 pub use self::files::{ParquetFiles, ScanFile};
+pub use self::handover::handing_over_at;
 use self::interrupt::Interrupts;
 pub use self::interrupt::cancel_on_signals;
 pub use self::memory::{MemoryLimit, pool_bytes};

@@ -1,6 +1,6 @@
 //! Turns tower identifiers of any type into small dense numbers.
 
-use std::hash::BuildHasher;
+use std::hash::{BuildHasher, Hasher};
 
 use datafusion::arrow::array::{
     Array, ArrayRef, ArrowPrimitiveType, AsArray, ByteView, MAX_INLINE_VIEW_LEN, PrimitiveArray, StringViewArray,
@@ -119,7 +119,7 @@ impl TowerNumbers {
             ByteView { length, buffer_index, offset, .. } => {
                 let text =
                     buffers.get(buffer_index as usize).and_then(|it| it.get(offset as usize..)?.get(..length as usize));
-                text.map_or(0, |text| hasher.hash_one(text))
+                text.map_or(0, |text| hash_of(&hasher, text))
             }
         }));
         let nulls = ids.nulls().filter(|nulls| nulls.null_count() > 0);
@@ -139,6 +139,21 @@ impl TowerNumbers {
         self.by_spelling.insert(key, number);
         number
     }
+}
+
+/// For a text of over twelve bytes. Most cell names are two overlapping words long, which are quicker than a slice.
+#[inline(always)]
+fn hash_of(hasher: &impl BuildHasher, text: &[u8]) -> u64 {
+    let mut state = hasher.build_hasher();
+    match (text.first_chunk::<8>(), text.last_chunk::<8>()) {
+        (Some(first), Some(last)) if text.len() <= 16 => {
+            state.write_u64(u64::from_le_bytes(*first));
+            state.write_u64(u64::from_le_bytes(*last));
+        }
+        _ => state.write(text),
+    }
+    state.write_usize(text.len());
+    state.finish()
 }
 
 /// Numbers by a 64-bit hash of the text as it is in the file, so that each spelling is cleaned only once.

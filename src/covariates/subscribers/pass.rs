@@ -18,12 +18,16 @@ use crate::config::subscribers::{Attribute, HomeCount, PlaceKind};
 use crate::covariates::catalogue::{SUBSCRIBER_FACTS, TRAVELLER_FACTS};
 use crate::covariates::month::{self, MonthRows, Tables, collect};
 use crate::covariates::places;
-use crate::engine::Engine;
+use crate::engine::{Engine, handing_over_at};
 use crate::geography::Geography;
 use crate::lake::{self, DayRange, Reading, Rows, Table};
 
 /// How many distinct places are enough to tell towers from areas.
 const PLACES_TO_SAMPLE: usize = 1 << 20;
+/// What a task gathers before it hands its records on. A lot must be well above the sums that a rollup starts with:
+/// four numbers for each of three kinds, on 31 days and in 24 hours.
+const LOT_BYTES: usize = 192 << 20;
+const ROLLUP_BYTES_PER_TOWER: usize = size_of::<[f64; 4]>() * 3 * (31 + 24);
 
 impl People {
     pub fn settings(self, config: &PeopleConfig, places: Places) -> Settings {
@@ -138,6 +142,8 @@ impl Pass<'_> {
         options.set("datafusion.execution.batch_size", &batch_rows.to_string())?;
         // The functions gather rows and reduce none, and have no other way to work.
         options.execution.skip_partial_aggregation_probe_ratio_threshold = 1.0;
+        let lot = LOT_BYTES.max(2 * ROLLUP_BYTES_PER_TOWER * self.geography.towers.sites.len());
+        let state = handing_over_at(lot, state)?;
         let label = format!("{} of events", month::name(month.month));
         let sums = self.engine.fold(DataFrame::new(state, plan), &label, row_count, Sums::add).await?;
         let indicators = People::Subscribers.indicators(self.config, &settings.money);
@@ -197,7 +203,7 @@ fn bucket_plan(events: u64, task_memory: usize, slots: usize) -> (u32, usize) {
     const BATCHES_IN_MEMORY: usize = 10;
     let per_batch = task_memory / BATCHES_IN_MEMORY / RECORD_BYTES;
     let batch_rows = (per_batch / EVENTS_PER_BUCKET).clamp(64, 8192);
-    let buckets = events / (per_batch / batch_rows).clamp(16, EVENTS_PER_BUCKET) as u64;
+    let buckets = events / (per_batch / batch_rows).clamp(16, 4 * EVENTS_PER_BUCKET) as u64;
     (buckets.max(16 * slots as u64).min(1 << 24) as u32, batch_rows)
 }
 

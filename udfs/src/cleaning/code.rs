@@ -1,6 +1,7 @@
 //! An operator's codes, such as `1` or `MOC`, as our names.
 
 use std::hash::Hash;
+use std::hint::select_unpredictable;
 
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, StringViewArray, UInt8Array};
 use datafusion::arrow::compute::{cast, take};
@@ -71,8 +72,22 @@ fn by_distinct<K: Copy + Eq + Hash>(
     keys: &[K],
     look_up: impl Fn(usize) -> Option<u8>,
 ) -> UInt8Array {
-    let mut known = HashMap::default();
-    let nulls = array.nulls();
+    const FEW: usize = 4;
+    // A column of codes nearly always has so few, and then needs neither a hash nor a branch.
+    let (mut few, mut positions) = (Vec::<(K, u8)>::new(), Vec::new());
+    for (row, &key) in keys.iter().enumerate().take(64).filter(|(row, _)| array.is_valid(*row)) {
+        if few.len() < FEW && few.iter().all(|known| known.0 != key) {
+            few.extend(look_up(row).map(|position| (key, position)));
+        }
+    }
+    if array.null_count() == 0 {
+        let position = |key: &K| few.iter().fold(u8::MAX, |found, it| select_unpredictable(it.0 == *key, it.1, found));
+        positions.extend(keys.iter().map(position));
+    }
+    if positions.len() == keys.len() && !positions.contains(&u8::MAX) {
+        return positions.into();
+    }
+    let (mut known, nulls) = (HashMap::default(), array.nulls());
     let position = |(row, key): (usize, &K)| match nulls {
         Some(nulls) if nulls.is_null(row) => None,
         _ => *known.entry(*key).or_insert_with(|| look_up(row)),

@@ -50,7 +50,7 @@ fn add_uses(person: &Person, facts: &mut Facts) {
     let mut sides = vec![0; person.towers.len()];
     located(person).for_each(|step| sides[step.tower as usize] |= SIDES[step.kind as usize][usize::from(step.is_in)]);
     for (tower, sides) in person.towers.iter().zip(sides).filter(|(tower, _)| tower.spot.is_some()) {
-        facts.counted(Fact::User, tower.code, sides, 1);
+        facts.used(tower.code, sides);
     }
 }
 

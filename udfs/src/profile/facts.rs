@@ -93,6 +93,9 @@ impl Item for Heading {
 pub struct Facts {
     counts: HashMap<u64, [u64; 2]>,
     sums: HashMap<u64, Vec<Sum>>,
+    /// [`Fact::User`] by tower and sides, which is stated far more often than the rest. It is counted here
+    /// until the facts become bytes.
+    users: Vec<[u32; 16]>,
     pub(super) series: Counts,
 }
 
@@ -104,6 +107,14 @@ impl Facts {
     #[inline]
     pub(super) fn counted(&mut self, fact: Fact, place: u32, detail: u32, weight: usize) {
         self.count(key(fact, place, detail), 1, weight as u64);
+    }
+
+    #[inline]
+    pub(super) fn used(&mut self, tower: u32, sides: u32) {
+        if self.users.len() <= tower as usize {
+            self.users.resize(tower as usize + 1, [0; 16]);
+        }
+        self.users[tower as usize][sides as usize] += 1;
     }
 
     pub(super) fn set_aside(&mut self, reason: SetAside, weight: usize) {
@@ -133,6 +144,11 @@ impl Facts {
     pub(super) fn to_bytes(&self) -> Vec<u8> {
         let mut bytes = Vec::from((self.series.iter().count() as u64).to_le_bytes());
         self.series.iter().for_each(|count| count.write(&mut bytes));
+        for (tower, by_sides) in (0..).zip(&self.users) {
+            for (sides, people) in (0..).zip(by_sides.map(u64::from)).filter(|(_, people)| *people > 0) {
+                Heading { key: key(Fact::User, tower, sides), people, weight: people, measures: 0 }.write(&mut bytes);
+            }
+        }
         for (&key, &[people, weight]) in &self.counts {
             let sums = self.sums.get(&key).map_or(&[][..], Vec::as_slice);
             Heading { key, people, weight, measures: sums.len() as u32 }.write(&mut bytes);

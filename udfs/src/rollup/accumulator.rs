@@ -14,6 +14,8 @@ use super::rows::Rows;
 use super::{OTHER_KIND, Rollup, Settings, Side, Verdict};
 
 const MICROS_PER_MINUTE: i64 = 60_000_000;
+/// Fewer rows in a minute are added one by one.
+const FEWEST_TO_REGROUP: usize = 32;
 /// File numbers index an array.
 pub(super) const MAX_FILES: u32 = 1 << 24;
 
@@ -64,6 +66,34 @@ impl RollupAccumulator {
             rows: Rows::default(),
             run_sums: Vec::new(),
         }
+    }
+
+    /// The times in the same minute as this one. It is empty outside the accepted times.
+    fn minute_of(&self, time: i64) -> Range<i64> {
+        if !self.span.contains(&time) {
+            return 0..0;
+        }
+        let start = time - (time - self.span.start) % MICROS_PER_MINUTE;
+        start..start + MICROS_PER_MINUTE
+    }
+
+    /// Rows of one minute and file. Put into a few long runs, they need no branch and wait for memory side by side.
+    fn add_minute(&mut self, first: Run, rows: Range<usize>, codes: [&[u8]; 3]) -> Result<()> {
+        let [verdicts, kinds, sides] = codes.map(|codes| &codes[rows.clone()]);
+        if [verdicts, kinds, sides].into_iter().all(constant) {
+            return self.add_run(first, rows);
+        }
+        let codes = verdicts.iter().zip(kinds).zip(sides);
+        let classes = codes.map(|((&verdict, &kind), &side)| verdict.min(15) << 4 | kind.min(3) << 2 | side.min(3));
+        let mut start = rows.start;
+        for (class, count) in (0..=u8::MAX).zip(self.rows.regroup(rows, classes)).filter(|(_, count)| *count > 0) {
+            self.add_run(
+                Run { verdict: class >> 4, kind: class >> 2 & 3, side: class & 3, ..first },
+                start..start + count,
+            )?;
+            start += count;
+        }
+        Ok(())
     }
 
     /// Inlined twice, so that the copy for single rows has no loops.
@@ -149,6 +179,17 @@ impl Accumulator for RollupAccumulator {
         let mut start = 0;
         while start < times.len() {
             let run = run_at(start);
+            let minute = self.minute_of(run.time);
+            let is_alike = |row: &usize| minute.contains(&times[*row]) && files[*row] == run.file;
+            // Single events come in order of time, with their kinds and sides in no order.
+            if !one_run
+                && (start..times.len()).take(FEWEST_TO_REGROUP).take_while(is_alike).count() == FEWEST_TO_REGROUP
+            {
+                let end = (start..times.len()).find(|row| !is_alike(row)).unwrap_or(times.len());
+                self.add_minute(run, start..end, [verdicts, kinds, sides])?;
+                start = end;
+                continue;
+            }
             let change = if one_run { None } else { (start + 1..times.len()).find(|&row| run_at(row) != run) };
             let end = change.unwrap_or(times.len());
             if end == start + 1 {

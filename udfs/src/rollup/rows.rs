@@ -17,6 +17,8 @@ pub(super) struct Rows {
     pub others: Vec<u32>,
     events: Vec<f64>,
     seconds: Vec<f64>,
+    classes: Vec<u8>,
+    moved: Vec<(u32, u32, f64, f64)>,
 }
 
 /// Consecutive rows.
@@ -31,6 +33,24 @@ impl Rows {
     pub fn read_amounts(&mut self, events: &ArrayRef, seconds: &ArrayRef) -> Result<()> {
         amounts(events, &mut self.events, |events| events)?;
         amounts(seconds, &mut self.seconds, |s| if s > 0.0 && s < f64::INFINITY { s } else { 0.0 })
+    }
+
+    /// Puts these rows in the order of their classes, and returns how many each class has.
+    pub fn regroup(&mut self, rows: Range<usize>, classes: impl Iterator<Item = u8>) -> [usize; 256] {
+        self.classes.clear();
+        self.classes.extend(classes);
+        let mut counts = [0; 256];
+        self.classes.iter().for_each(|&class| counts[usize::from(class)] += 1);
+        let (mut next, mut total) = (counts, rows.start);
+        next.iter_mut().for_each(|count| total += std::mem::replace(count, total));
+        self.moved.clear();
+        self.moved.extend(rows.map(|row| (self.towers[row], self.others[row], self.events[row], self.seconds[row])));
+        for (&class, &row) in self.classes.iter().zip(&self.moved) {
+            let at = &mut next[usize::from(class)];
+            (self.towers[*at], self.others[*at], self.events[*at], self.seconds[*at]) = row;
+            *at += 1;
+        }
+        counts
     }
 
     /// Tallies the rows that cannot be used and zeroes their amounts, so that later loops need no test.

@@ -58,10 +58,14 @@ impl Expected {
     }
 }
 
-/// One run of rows. Later runs have more towers, so that every array has to grow.
+/// Rows of one hour, mostly of one side. Later runs have more towers, so that every array has to grow.
 fn run(random: &mut ChaCha8Rng, towers: i32, expected: &mut Expected) -> RecordBatch {
     let (hour, rows) = (random.random_range(0..72u32), *[1, 5, 400, 1500].choose(random).unwrap());
-    let side = *[Side::Both, Side::Both, Side::Sender, Side::Receiver].choose(random).unwrap();
+    let mut sides: Vec<_> =
+        (0..rows).map(|_| *[Side::Both, Side::Both, Side::Sender, Side::Receiver].choose(random).unwrap()).collect();
+    if random.random_bool(0.7) {
+        sides = vec![sides[0]; rows];
+    }
     let mut end =
         || random.random_bool(0.95).then(|| random.random_range(0..towers).min(random.random_range(0..towers)));
     let mut ends: Vec<_> = (0..rows).map(|_| [end(), end()]).collect();
@@ -70,12 +74,12 @@ fn run(random: &mut ChaCha8Rng, towers: i32, expected: &mut Expected) -> RecordB
     }
     let events: Vec<f64> = (0..rows).map(|_| *EVENTS.choose(random).unwrap()).collect();
     let seconds: Vec<f64> = (0..rows).map(|_| random.random_range(1..90).into()).collect();
-    (0..rows).for_each(|row| expected.add(hour, side, ends[row], events[row], seconds[row]));
+    (0..rows).for_each(|row| expected.add(hour, sides[row], ends[row], events[row], seconds[row]));
     let time = (NEW_YEAR_2013 + i64::from(hour) * 3600) * 1_000_000;
     let columns: [(&str, ArrayRef); 7] = [
         ("file", Arc::new(UInt32Array::from_value(0, rows))),
         ("time", Arc::new(TimestampMicrosecondArray::from_value(time, rows))),
-        ("side", Arc::new(UInt8Array::from_value(side as u8, rows))),
+        ("side", Arc::new(UInt8Array::from_iter_values(sides.iter().map(|&side| side as u8)))),
         ("tower", Arc::new(Int32Array::from_iter(ends.iter().map(|ends| ends[0])))),
         ("other", Arc::new(Int32Array::from_iter(ends.iter().map(|ends| ends[1])))),
         ("events", Arc::new(Float64Array::from(events))),
