@@ -136,8 +136,10 @@ impl Benchmark {
             for (row, &area) in fit.sample.sampled.iter().enumerate() {
                 direct[area] = Some(refit.solver()?.direct(row, &fit.scale));
             }
-            let needs_mse = self.adjustment == Adjustment::Mse;
-            let mse = if needs_mse { refit.mse_as(&uncertainty.source, rng.random())? } else { Vec::new() };
+            // An inner bootstrap of a unit-level model would pass over the census tens of thousands of times.
+            let renews_mse = self.adjustment == Adjustment::Mse && fit.records.is_none();
+            let mse =
+                if renews_mse { refit.mse_as(&uncertainty.source, rng.random())? } else { uncertainty.mse.clone() };
             let adjusted = self.adjust(refit, &mse, &self.targets(refit, direct));
             (0..areas).for_each(|area| sums[area] += (adjusted[area] - fit.scale.value(truth[area])).powi(2));
             progress();

@@ -14,6 +14,9 @@ use crate::{Error, Fit, Uncertainty};
 /// Keeps these draws apart from the replicates of a bootstrap with the same seed.
 const STREAM: u64 = 0x6472_6177_7321;
 
+/// Writes one draw, given how far through all of them it is.
+type Draw<'a> = &'a (dyn Fn(f64, &mut ChaCha8Rng, &mut [f64]) -> Result<()> + Sync);
+
 /// Plausible values of all areas together, on the indicator's scale.
 ///
 /// The errors of areas are correlated, since they share one regression. So whatever depends on several areas, such
@@ -61,18 +64,18 @@ impl Fit {
         let areas = self.sample.areas();
         require!(uncertainty.mse.len() == areas, "the uncertainty must be that of the same {areas} areas");
         require!(count >= 2 && count.saturating_mul(areas) <= MOST_KEPT, "draws × areas may be at most {MOST_KEPT}");
-        let generate = |draw: &(dyn Fn(f64, &mut ChaCha8Rng, &mut [f64]) + Sync)| {
+        let generate = |draw: Draw| {
             let mut values = vec![0.0; count * areas];
-            values.par_chunks_mut(areas).enumerate().for_each(|(number, values)| {
-                draw((number as f64 + 0.5) / count as f64, &mut replicate_rng(seed ^ STREAM, number), values);
-            });
-            values
+            values.par_chunks_mut(areas).enumerate().try_for_each(|(number, values)| {
+                draw((number as f64 + 0.5) / count as f64, &mut replicate_rng(seed ^ STREAM, number), values)
+            })?;
+            Ok::<_, Error>(values)
         };
         let values = match (&self.engine, &uncertainty.source) {
             (Engine::Solved(_), Source::Bootstrap { draws, .. }) => draws.to_vec(),
             (Engine::Solved(solver), Source::Analytic(mse) | Source::Jackknife(mse)) => {
                 let errors = solver.errors(self)?;
-                self.around_predictions(generate(&|_, rng, values| errors(rng, values)), mse)
+                self.around_predictions(generate(&|_, rng, values| errors(rng, values))?, mse)
             }
             (Engine::Solved(_), Source::Posterior) => {
                 return Err(Error::Invalid("the uncertainty must be that of the same fit".into()));
@@ -80,7 +83,8 @@ impl Fit {
             (Engine::Averaged(mixture), _) => generate(&|position, rng, values| {
                 mixture.draw(position, rng, values);
                 values.iter_mut().for_each(|value| *value = self.scale.value(*value));
-            }),
+                Ok(())
+            })?,
             (Engine::Sampled(posterior), _) => {
                 let draw = |number: usize| posterior.shares.iter().map(move |all| self.scale.clamp(all[number]));
                 (0..posterior.shares[0].len()).flat_map(draw).collect()
@@ -120,6 +124,15 @@ impl Draws {
     /// The estimate of each area; after [`Self::ranks`], the rank of that estimate.
     pub fn estimates(&self) -> &[f64] {
         &self.estimates
+    }
+
+    /// The draws of the areas at those positions only, such as the rows of one period.
+    pub fn among(&self, areas: &[usize]) -> Result<Self> {
+        let count = self.estimates.len();
+        require!(!areas.is_empty() && areas.iter().all(|&area| area < count), "choose areas numbered below {count}");
+        let mut values = Vec::with_capacity(areas.len() * self.count());
+        self.iter().for_each(|draw| values.extend(areas.iter().map(|&area| draw[area])));
+        Ok(Self { estimates: areas.iter().map(|&area| self.estimates[area]).collect(), values })
     }
 
     /// For each area, the share of the draws in which its value passes the test.

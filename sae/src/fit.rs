@@ -122,12 +122,8 @@ impl Estimator {
         } else {
             self.model.fit(&sample, &data.direct)?
         };
-        let mut fit = Fit { direct: data.direct[..].into(), sample, scale, engine, solution, estimates: Vec::new() };
-        fit.transform_back();
-        match fit.estimates.iter().position(|estimate| !estimate.is_finite()) {
-            Some(area) => Err(Error::Area { area, problem: "has covariates so extreme that it overflows".into() }),
-            None => Ok(fit),
-        }
+        let direct = data.direct[..].into();
+        Fit { direct, sample, records: None, scale, engine, solution, estimates: Vec::new() }.completed()
     }
 
     pub(crate) fn scale(&self) -> Scale {
@@ -157,6 +153,8 @@ impl Estimator {
 pub struct Fit {
     pub(crate) direct: Arc<[Option<Direct>]>,
     pub(crate) sample: Arc<Sample>,
+    /// Of a unit-level model, whose `sample` has the areas' means.
+    pub(crate) records: Option<Arc<Sample>>,
     pub(crate) scale: Scale,
     pub(crate) engine: Engine,
     pub(crate) solution: Solution,
@@ -177,6 +175,27 @@ pub struct Coefficient {
     pub p_value: f64,
 }
 
+/// The parameters that only some models have, on the model's scale.
+#[derive(Clone, Copy, Debug, Default, Deserialize, Serialize)]
+#[non_exhaustive]
+pub struct Parameters {
+    /// τ², the variance of the effects that change with time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sigma2_time: Option<f64>,
+    /// φ, their correlation from one period to the next.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub persistence: Option<f64>,
+    /// λ, the variance of a spline's changes of slope, or of coefficients that drift.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lambda: Option<f64>,
+    /// How many knots the spline has.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub knots: Option<usize>,
+    /// σₑ², the variance of the units within an area.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sigma2_e: Option<f64>,
+}
+
 impl Fit {
     /// On the indicator's scale.
     pub fn estimates(&self) -> &[f64] {
@@ -184,6 +203,7 @@ impl Fit {
     }
 
     /// The variance of the area effects, on the model's scale. For an averaged fit, its posterior median.
+    /// The M-quantile model has none, and gives NaN.
     pub fn sigma2_u(&self) -> f64 {
         self.solution.sigma2
     }
@@ -191,6 +211,16 @@ impl Fit {
     /// The spatial model's autocorrelation.
     pub fn rho(&self) -> Option<f64> {
         self.solution.rho
+    }
+
+    /// The model's further parameters.
+    pub fn parameters(&self) -> Parameters {
+        self.solution.parameters
+    }
+
+    /// In the M-quantile model, each area's q: the quantile of the regression on which its records lie.
+    pub fn quantiles(&self) -> Option<&[f64]> {
+        Some(&self.solution.findings.quantiles[..]).filter(|quantiles| !quantiles.is_empty())
     }
 
     /// Whether measurement error swamped some combination of covariates, which was therefore given no effect.
@@ -203,13 +233,18 @@ impl Fit {
         self.posterior().map(|posterior| posterior.convergence)
     }
 
-    /// The weight of each area's own direct estimate, 0 without a sample. The models on logits have none.
+    /// The weight of each area's own direct estimate, 0 without a sample. The models on logits have none, and
+    /// neither have the temporal, the spline, the non-stationary and the M-quantile model.
     pub fn gamma(&self) -> Option<Vec<f64>> {
-        (!self.scale.logit).then(|| self.own_weights())
+        let has_none = self.scale.logit || !self.solution.delta.is_empty() || self.quantiles().is_some();
+        (!has_none).then(|| self.own_weights())
     }
 
     /// On logits, how much of an area's variance its sample takes away.
     pub(crate) fn own_weights(&self) -> Vec<f64> {
+        if let Some(gamma) = &self.solution.gamma {
+            return gamma.clone();
+        }
         let (mut gamma, Solution { variance, sigma2, .. }) = (vec![0.0; self.sample.areas()], &self.solution);
         for (&area, psi) in self.sample.sampled.iter().zip(&self.sample.psi) {
             gamma[area] = match &self.engine {
@@ -259,6 +294,15 @@ impl Fit {
         solver.solve(Some(&parent.solution), &mut self.solution)?;
         self.transform_back();
         Ok(())
+    }
+
+    /// With its estimates, once all else is there.
+    pub(crate) fn completed(mut self) -> Result<Self> {
+        self.transform_back();
+        match self.estimates.iter().position(|estimate| !estimate.is_finite()) {
+            Some(area) => Err(Error::Area { area, problem: "has covariates so extreme that it overflows".into() }),
+            None => Ok(self),
+        }
     }
 
     fn transform_back(&mut self) {

@@ -18,8 +18,9 @@
 //! # Ok::<(), cellstat_sae::Error>(())
 //! ```
 //!
-//! Start from [`survey`] if you have records rather than estimates. [`Draws`] give regional means, ranks and
-//! probabilities. Every random procedure takes a seed, and gives the same result on any number of threads.
+//! Start from [`survey`] if you have records rather than estimates, and from [`units`] if you also have a census.
+//! [`Draws`] give regional means, ranks and probabilities.
+//! Every random procedure takes a seed, and gives the same result on any number of threads.
 
 pub mod benchmark;
 mod data;
@@ -39,13 +40,16 @@ pub mod simulate;
 pub mod spree;
 pub mod survey;
 mod transform;
+mod triangle;
 mod uncertainty;
+pub mod units;
 
 pub use data::{Data, Direct, Doubt};
 pub use draws::{Aggregate, Draws};
 pub use error::Error;
-pub use fit::{Coefficient, Estimator, Fit};
+pub use fit::{Coefficient, Estimator, Fit, Parameters};
 pub use model::Model;
+pub use model::correlated::temporal::Panel;
 pub use model::fay_herriot::Method;
 pub use model::logistic::{Convergence, Mcmc};
 pub use neighbours::Neighbours;

@@ -4,6 +4,9 @@ use std::f64::consts::SQRT_2;
 
 use statrs::function::erf::{erfc, erfc_inv};
 
+/// Where Huber's function stops rising. Under a normal distribution it costs 5% in efficiency.
+pub(crate) const HUBER: f64 = 1.345;
+
 /// Four running sums let the compiler use vector instructions.
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());

@@ -173,6 +173,7 @@ impl Fit {
     pub fn bootstrap(&self, bootstrap: &Bootstrap, level: f64, progress: Progress) -> Result<Uncertainty> {
         let (tail, areas, replicates) = (tail(level)?, self.sample.areas(), bootstrap.replicates);
         bootstrap.check()?;
+        require!(self.records.is_none() || bootstrap.interval == Interval::Basic, "a unit-level model has no pivot");
         require!(replicates * areas <= MOST_KEPT, "replicates × areas may be at most {MOST_KEPT}");
         let floor = self.regression_errors();
         let spread = |fit: &Fit, area: usize| (fit.solution.variance[area] + floor[area]).sqrt();

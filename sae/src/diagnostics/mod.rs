@@ -1,5 +1,6 @@
 //! Whether a fitted model can be trusted.
 
+mod agreement;
 mod moran;
 mod normality;
 mod validation;
@@ -9,6 +10,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
+pub use agreement::Agreement;
 pub use normality::{Normality, shapiro_wilk};
 pub use validation::Validation;
 
@@ -65,7 +67,9 @@ impl Test {
 }
 
 impl Fit {
-    /// Checks the fit. Moran's I needs the `neighbours`.
+    /// Checks the fit. Moran's I needs the `neighbours`, and leaves out the rows of a temporal model that have none.
+    ///
+    /// For a unit-level model, the residuals, the R² and `leave_one_out` are those of the records.
     ///
     /// ```
     /// use cellstat_sae::{Data, Direct, Estimator, Method, Model};
@@ -82,26 +86,43 @@ impl Fit {
         let (mut residuals, mut effects) = (Vec::new(), Vec::new());
         let mut unexplained = vec![None; sample.areas()];
         for (row, &area) in sample.sampled.iter().enumerate() {
-            let synthetic = sample.synthetic(area, &solution.beta);
+            let (synthetic, variance) = (sample.synthetic(area, &solution.beta), solution.effect_variance(area));
             residuals.push((sample.y[row] - solution.mean[area]) / sample.psi[row].sqrt());
-            effects.push(if solution.sigma2 > 0.0 { solution.mean[area] - synthetic } else { 0.0 });
-            unexplained[area] = Some((sample.y[row] - synthetic) / (solution.sigma2 + sample.psi[row]).sqrt());
+            effects.push(if variance > 0.0 { solution.mean[area] - synthetic } else { 0.0 });
+            unexplained[area] = Some((sample.y[row] - synthetic) / (variance + sample.psi[row]).sqrt());
         }
-        let r2 = validation::r_squared(sample);
+        let mut regression_residuals = unexplained.iter().flatten().copied().collect();
+        if self.records.is_some() {
+            (residuals, regression_residuals) =
+                (solution.findings.residuals.clone(), solution.findings.residuals.clone());
+            let effect = |(&area, y): (&usize, &f64)| {
+                Some(solution.gamma.as_ref()?[area] * (y - sample.synthetic(area, &solution.beta)))
+            };
+            effects = sample.sampled.iter().zip(&sample.y).filter_map(effect).collect();
+        }
+        if let Some(neighbours) = neighbours.filter(|_| solution.parameters.sigma2_time.is_some()) {
+            unexplained
+                .iter_mut()
+                .zip(&neighbours.rows)
+                .filter(|pair| pair.1.is_empty())
+                .for_each(|pair| *pair.0 = None);
+        }
+        let fitted = self.records.as_ref().unwrap_or(sample);
+        let r2 = validation::r_squared(fitted);
         let direct = self.direct.iter().flatten().map(|direct| (direct.estimate, direct.variance));
         let model = self.estimates.iter().copied().zip(uncertainty.mse.iter().copied());
         Diagnostics {
             residuals: Normality::of(residuals),
             random_effects: Normality::of(effects),
-            regression_residuals: Normality::of(unexplained.iter().flatten().copied().collect()),
+            regression_residuals: Normality::of(regression_residuals),
             adjusted_r2: r2.map(|r2| r2.0).filter(|r2| r2.is_finite()),
-            fh_r2: r2.map(|r2| r2.1).filter(|r2| r2.is_finite()),
+            fh_r2: r2.map(|r2| r2.1).filter(|r2| r2.is_finite() && self.records.is_none()),
             brown: self.brown(&uncertainty.mse),
             moran: neighbours.and_then(|neighbours| moran::test(&unexplained, neighbours)),
             direct_cv_under_20: publishable(direct) / sample.areas() as f64,
             model_cv_under_20: publishable(model) / sample.areas() as f64,
             extrapolated_areas: self.extrapolated().into_iter().filter(|&outside| outside).count(),
-            leave_one_out: validation::leave_one_out(sample),
+            leave_one_out: validation::leave_one_out(fitted),
         }
     }
 
@@ -123,7 +144,8 @@ impl Fit {
                 None => (sample.y[row] - centre, sample.psi[row]),
             };
             let (sum, precision) = sums.entry(group).or_default();
-            (*sum, *precision) = (*sum + error / (solution.sigma2 + psi), *precision + 1.0 / (solution.sigma2 + psi));
+            let variance = solution.effect_variance(area) + psi;
+            (*sum, *precision) = (*sum + error / variance, *precision + 1.0 / variance);
         }
         let (sum, precision) = sums.values().fold((0.0, 0.0), |all, own| (all.0 + own.0, all.1 + own.1));
         let statistic =
@@ -132,13 +154,25 @@ impl Fit {
         Test::finite(statistic, ChiSquared::new(sums.len().checked_sub(1)? as f64).ok()?.sf(statistic))
     }
 
+    /// The sampled areas whose direct estimate lies more than that many standard deviations from the regression.
+    pub fn outliers(&self, deviations: f64) -> Vec<usize> {
+        let (sample, solution) = (&self.sample, &self.solution);
+        let is_far = |&(row, &area): &(usize, &usize)| {
+            let spread = (solution.effect_variance(area) + sample.psi[row]).sqrt();
+            (sample.y[row] - sample.synthetic(area, &solution.beta)).abs() > deviations * spread
+        };
+        sample.sampled.iter().enumerate().filter(is_far).map(|(_, &area)| area).collect()
+    }
+
     /// For each area, whether a covariate lies outside the range of the sampled areas.
     pub fn extrapolated(&self) -> Vec<bool> {
         let mut outside = vec![false; self.sample.areas()];
-        for (all, sampled) in self.sample.x_all.iter().zip(&self.sample.x) {
+        for (all, sampled) in self.sample.x_all.iter().zip(&self.records.as_ref().unwrap_or(&self.sample).x) {
             let (low, high) = crate::numeric::extent(sampled);
             outside.iter_mut().zip(all).for_each(|(outside, x)| *outside |= !(low..=high).contains(x));
         }
+        // The mean of an area's records can round to beyond them.
+        self.sample.sampled.iter().for_each(|&area| outside[area] = false);
         outside
     }
 

@@ -2,22 +2,29 @@
 
 pub(crate) mod averaged;
 mod binomial;
+pub(crate) mod correlated;
 pub(crate) mod counts;
 pub(crate) mod fay_herriot;
 pub(crate) mod logistic;
 mod measurement_error;
 pub(crate) mod regression;
+mod robust;
 mod spatial;
 
 use std::sync::Arc;
 
 use rand_chacha::ChaCha8Rng;
 
+use self::correlated::Correlated;
+use self::correlated::nonstationary::Nonstationary;
+use self::correlated::spline::Spline;
+use self::correlated::temporal::Temporal;
 use crate::error::Result;
 use crate::random::{correlated_normals, normal};
 use crate::sample::Sample;
 use crate::transform::Scale;
-use crate::{Direct, Fit, Mcmc, Method, Neighbours};
+use crate::units::Findings;
+use crate::{Direct, Fit, Mcmc, Method, Neighbours, Panel, Parameters};
 
 /// An area-level model.
 #[derive(Clone, Debug)]
@@ -40,6 +47,14 @@ pub enum Model {
     },
     /// For rare shares: an area has ñy cases in ñ trials, and the logit of its share is normal around a regression.
     Binomial,
+    /// For several survey rounds, or covariates newer than the survey. Each entry of the data is an area in a period.
+    Temporal(Panel),
+    /// Caps what a few wild areas can do to the fit (Sinha and Rao 2009).
+    Robust,
+    /// The effect of the covariate with this name is a smooth curve (Giusti et al. 2012).
+    Spline(String),
+    /// The coefficients drift between the areas, whose longitudes and latitudes these are (Chandra et al. 2015).
+    Nonstationary(Vec<(f64, f64)>),
 }
 
 impl Model {
@@ -51,6 +66,7 @@ impl Model {
     pub(crate) fn spare_areas(&self) -> usize {
         match self {
             Self::FayHerriot(Method::Amrl | Method::Ampl) | Self::Spatial(_) | Self::NormalLogistic { .. } => 3,
+            Self::Temporal(_) | Self::Robust | Self::Spline(_) | Self::Nonstationary(_) => 3,
             Self::FayHerriot(_) | Self::MeasurementError | Self::Binomial => 1,
         }
     }
@@ -62,6 +78,12 @@ impl Model {
             Self::MeasurementError => Box::new(measurement_error::MeasurementError::new(sample.clone())),
             Self::Spatial(neighbours) => Box::new(spatial::Spatial::new(sample.clone(), neighbours)?),
             Self::Binomial => Box::new(binomial::Binomial::new(sample.clone(), direct)),
+            Self::Robust => Box::new(robust::Robust::new(sample.clone())),
+            Self::Temporal(panel) => Box::new(Correlated::new(sample.clone(), Temporal::new(sample, panel)?)?),
+            Self::Spline(covariate) => Box::new(Correlated::new(sample.clone(), Spline::new(sample, covariate)?)?),
+            Self::Nonstationary(places) => {
+                Box::new(Correlated::new(sample.clone(), Nonstationary::new(sample, places)?)?)
+            }
             Self::NormalLogistic { mcmc, seed, random_variance } => {
                 let posterior = logistic::sample(sample, direct, mcmc, *seed, *random_variance, &mut solution)?;
                 return Ok((Engine::Sampled(Arc::new(posterior)), solution));
@@ -94,6 +116,10 @@ impl Clone for Engine {
 pub(crate) struct Solution {
     pub sigma2: f64,
     pub rho: Option<f64>,
+    pub parameters: Parameters,
+    /// Of a model with correlated effects: its parameters as it counts them, and the diagonal of G. Otherwise empty.
+    pub delta: Vec<f64>,
+    pub effect_variances: Vec<f64>,
     /// Of the standardised covariates.
     pub beta: Vec<f64>,
     /// Of `beta`.
@@ -104,7 +130,11 @@ pub(crate) struct Solution {
     pub variance: Vec<f64>,
     /// On the indicator's scale, where they do not follow from the two above by the back-transform.
     pub estimates: Option<Vec<f64>>,
+    /// Where it does not follow from `variance`.
+    pub gamma: Option<Vec<f64>>,
     pub swamped: bool,
+    /// Of a unit-level model.
+    pub findings: Arc<Findings>,
 }
 
 impl Solution {
@@ -112,6 +142,11 @@ impl Solution {
         let (size, by_area) = (sample.x.len(), vec![0.0; sample.areas()]);
         let (beta, covariance) = (vec![0.0; size], vec![0.0; size * size]);
         Self { beta, covariance, mean: by_area.clone(), variance: by_area, ..Self::default() }
+    }
+
+    /// Before the area's sample is seen.
+    pub fn effect_variance(&self, area: usize) -> f64 {
+        self.effect_variances.get(area).copied().unwrap_or(self.sigma2)
     }
 
     /// Moves the sampled areas from their regression predictions, as held so far, towards their direct estimates.
@@ -125,7 +160,7 @@ impl Solution {
 }
 
 /// Writes one joint draw of the errors of all areas' predictions, on the model's scale.
-pub(crate) type Errors<'a> = Box<dyn Fn(&mut ChaCha8Rng, &mut [f64]) + Sync + 'a>;
+pub(crate) type Errors<'a> = Box<dyn Fn(&mut ChaCha8Rng, &mut [f64]) -> Result<()> + Sync + 'a>;
 
 /// A model together with its current sample and its scratch space.
 ///
@@ -157,6 +192,7 @@ pub(crate) trait Solver: Send + Sync {
             for ((error, gamma), variance) in errors.iter_mut().zip(&gamma).zip(&solution.variance) {
                 *error = (1.0 - gamma) * *error + variance.sqrt() * normal(rng);
             }
+            Ok(())
         }))
     }
 }

@@ -85,7 +85,7 @@ pub fn area_guessed(strata: &[usize], areas: &[usize]) -> Result<f64, Error> {
     Ok(members(strata).iter().map(largest).sum::<usize>() as f64 / strata.len() as f64)
 }
 
-fn check(truth: Placed<'_>, released: Placed<'_>, records: usize) -> Result<(), Error> {
+pub(super) fn check(truth: Placed<'_>, released: Placed<'_>, records: usize) -> Result<(), Error> {
     if truth.attributes.len() != released.attributes.len() {
         return Err(Error::Invalid("true and released records must have the same attributes".into()));
     }

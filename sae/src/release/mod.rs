@@ -4,12 +4,14 @@
 //! pass a cryptographic generator with a secret key.
 
 mod copula;
+mod forest;
 mod geomask;
 mod latent;
 mod measures;
 mod records;
 mod synthesis;
 
+pub use forest::found_by_forest;
 pub use geomask::{Displaced, Geomask};
 pub use measures::{Placed, area_guessed, area_recovered, utility};
 pub use records::{Attribute, Scale};

@@ -5,6 +5,7 @@ use rand_chacha::ChaCha8Rng;
 use serde::Serialize;
 
 use super::country::{Answer, Country, EFFECTS, REGIONS, Recipe};
+use super::worlds::{Trial, World};
 use crate::benchmark::{Adjustment, Benchmark, Group};
 use crate::error::{Result, require};
 use crate::random::{normal, replicate_rng};
@@ -55,6 +56,8 @@ enum Job {
     Spatial,
     MeasurementError,
     Nlrs,
+    /// A model in a country that has what it was made for, in place of the recipe's.
+    InWorld(World),
 }
 
 const ARCSINE: Job = Job::Averaged(Transform::Arcsin);
@@ -127,7 +130,8 @@ impl Scenario {
             ("Share of 40%", SHARE, Job::MeasurementError),
             ("Share of 40%", SHARE, Job::Nlrs),
         ];
-        scenarios.into_iter().map(|(design, recipe, job)| Self { design, recipe, job }).collect()
+        let worlds = World::ALL.map(|(design, world)| (design, MEAN, Job::InWorld(world)));
+        scenarios.into_iter().chain(worlds).map(|(design, recipe, job)| Self { design, recipe, job }).collect()
     }
 
     /// The survey and the indicator, in a few words.
@@ -146,6 +150,7 @@ impl Scenario {
             Job::Spatial => "arcsin, spatial",
             Job::MeasurementError => "arcsin, measurement_error",
             Job::Nlrs => "nlrs",
+            Job::InWorld(world) => world.model(),
         }
     }
 
@@ -154,7 +159,7 @@ impl Scenario {
         require!((2..=MOST_SURVEYS).contains(&surveys), "runs must be from 2 to {MOST_SURVEYS}");
         let run = |(): &mut (), number, sums: &mut [f64], _: &mut Vec<f64>| {
             let rng = &mut replicate_rng(seed, number);
-            self.score(&self.recipe.draw(rng)?, rng, sums.as_chunks_mut().0)?;
+            score(&self.trial(rng)?, rng, sums.as_chunks_mut().0)?;
             progress();
             Ok(())
         };
@@ -164,46 +169,18 @@ impl Scenario {
         Ok(Coverage { sampled, unsampled, benchmarked, ranks, regions, nation, mse_ratio })
     }
 
-    /// Adds to the numerator and the denominator of each figure of [`Coverage`].
-    fn score(&self, country: &Country, rng: &mut ChaCha8Rng, sums: &mut [[f64; 2]]) -> Result<()> {
-        let (fit, pooled) = self.fit(country, rng)?;
+    fn trial(&self, rng: &mut ChaCha8Rng) -> Result<Trial> {
+        if let Job::InWorld(world) = self.job {
+            return world.trial(LEVEL, rng);
+        }
+        let country = self.recipe.draw(rng)?;
+        let (fit, pooled) = self.fit(&country, rng)?;
         let spread = match self.job {
             Job::Reml | Job::MeasurementError => fit.bootstrap(&Bootstrap::new(200, rng.random()), LEVEL, &|| ())?,
             _ => fit.analytic(LEVEL)?,
         };
-        let (truth, areas) = (&country.truth, self.recipe.areas);
-        let regions: Vec<Vec<usize>> = (0..REGIONS).map(|first| (first..areas).step_by(REGIONS).collect()).collect();
-        let mut benchmark = Benchmark::national(Adjustment::Mse, country.population.clone());
-        benchmark.groups = regions.iter().map(|areas| Group::new(areas.clone(), None)).collect();
-        benchmark.direct_weights =
-            pooled.areas.iter().map(|mean| mean.map_or(0.0, |mean| mean.design.weight)).collect();
-        let benchmarked = benchmark.apply(&fit, &spread)?;
-        let draws = fit.draws(&spread, DRAWS, rng.random())?;
-        let ranks = draws.ranks().intervals(LEVEL)?;
-
-        let mut count = |figure: usize, lower: f64, truth: f64, upper: f64| {
-            sums[figure] = [sums[figure][0] + f64::from(lower <= truth && truth <= upper), sums[figure][1] + 1.0];
-        };
-        for area in 0..areas {
-            count(usize::from(pooled.areas[area].is_none()), spread.lower[area], truth[area], spread.upper[area]);
-            count(2, benchmarked.lower[area], truth[area], benchmarked.upper[area]);
-            let rank = truth.iter().filter(|&&other| other <= truth[area]).count();
-            count(3, ranks[area].0.floor(), rank as f64, ranks[area].1.ceil());
-        }
-        for (figure, members) in regions.into_iter().map(|areas| (4, areas)).chain([(5, (0..areas).collect())]) {
-            let members: Vec<_> = members.into_iter().map(|area| (area, country.population[area])).collect();
-            let total: f64 = members.iter().map(|member| member.1).sum();
-            let mean = draws.mean_of(&members, LEVEL)?;
-            count(
-                figure,
-                mean.lower,
-                members.iter().map(|&(area, people)| people * truth[area] / total).sum(),
-                mean.upper,
-            );
-        }
-        sums[6][0] += spread.mse.iter().sum::<f64>();
-        sums[6][1] += fit.estimates.iter().zip(truth).map(|(estimate, truth)| (estimate - truth).powi(2)).sum::<f64>();
-        Ok(())
+        let weights = pooled.areas.iter().map(|mean| mean.map_or(0.0, |mean| mean.design.weight)).collect();
+        Ok(Trial { fit, spread, truth: country.truth, population: country.population, weights })
     }
 
     fn fit(&self, country: &Country, rng: &mut ChaCha8Rng) -> Result<(Fit, Pooled)> {
@@ -240,7 +217,7 @@ impl Scenario {
         Ok(match self.job {
             Job::Averaged(transform) => Estimator::new(fay_herriot).transform(transform).averaged(),
             Job::Binomial => Estimator::new(Model::Binomial).averaged(),
-            Job::Reml => arcsine(fay_herriot),
+            Job::Reml | Job::InWorld(_) => arcsine(fay_herriot),
             Job::Spatial => {
                 let chain = (1..self.recipe.areas).flat_map(|area| [(area, area - 1, 1.0), (area - 1, area, 1.0)]);
                 arcsine(Model::Spatial(Neighbours::new(self.recipe.areas, chain)?))
@@ -252,4 +229,40 @@ impl Scenario {
             }
         })
     }
+}
+
+/// Adds to the numerator and the denominator of each figure of [`Coverage`].
+fn score(
+    Trial { fit, spread, truth, population, weights }: &Trial,
+    rng: &mut ChaCha8Rng,
+    sums: &mut [[f64; 2]],
+) -> Result<()> {
+    let (areas, rows) = (truth.len(), fit.estimates.len());
+    let regions: Vec<Vec<usize>> = (0..REGIONS).map(|first| (first..areas).step_by(REGIONS).collect()).collect();
+    let of_rows = |values: &[f64]| [values, &vec![0.0; rows - areas]].concat();
+    let mut benchmark = Benchmark::national(Adjustment::Mse, of_rows(population));
+    benchmark.groups = regions.iter().map(|areas| Group::new(areas.clone(), None)).collect();
+    benchmark.direct_weights = of_rows(weights);
+    let benchmarked = benchmark.apply(fit, spread)?;
+    let draws = fit.draws(spread, DRAWS, rng.random())?.among(&(0..areas).collect::<Vec<_>>())?;
+    let ranks = draws.ranks().intervals(LEVEL)?;
+
+    let mut count = |figure: usize, lower: f64, truth: f64, upper: f64| {
+        sums[figure] = [sums[figure][0] + f64::from(lower <= truth && truth <= upper), sums[figure][1] + 1.0];
+    };
+    for area in 0..areas {
+        count(usize::from(weights[area] == 0.0), spread.lower[area], truth[area], spread.upper[area]);
+        count(2, benchmarked.lower[area], truth[area], benchmarked.upper[area]);
+        let rank = truth.iter().filter(|&&other| other <= truth[area]).count();
+        count(3, ranks[area].0.floor(), rank as f64, ranks[area].1.ceil());
+    }
+    for (figure, members) in regions.into_iter().map(|areas| (4, areas)).chain([(5, (0..areas).collect())]) {
+        let members: Vec<_> = members.into_iter().map(|area| (area, population[area])).collect();
+        let total: f64 = members.iter().map(|member| member.1).sum();
+        let mean = draws.mean_of(&members, LEVEL)?;
+        count(figure, mean.lower, members.iter().map(|&(area, people)| people * truth[area] / total).sum(), mean.upper);
+    }
+    sums[6][0] += spread.mse[..areas].iter().sum::<f64>();
+    sums[6][1] += fit.estimates.iter().zip(truth).map(|(estimate, truth)| (estimate - truth).powi(2)).sum::<f64>();
+    Ok(())
 }

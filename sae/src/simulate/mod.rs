@@ -5,6 +5,7 @@ mod coverage;
 mod hadam;
 mod population;
 mod tally;
+mod worlds;
 
 pub use coverage::{Coverage, Scenario};
 pub use hadam::{Study, hadam_study};

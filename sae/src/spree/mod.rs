@@ -14,6 +14,7 @@
 mod bootstrap;
 mod fitting;
 mod forest;
+mod impute;
 mod inputs;
 pub mod poverty;
 mod support;
@@ -22,6 +23,7 @@ mod table;
 pub use bootstrap::{Mse, Update};
 pub use fitting::fit;
 pub use forest::DensityForest;
+pub use impute::{Predictor, impute};
 pub use inputs::{Margins, Population, Stratum, most_changed};
 pub use table::Table;
 

@@ -47,6 +47,8 @@ pub struct Measures {
     pub index: f64,
     /// Each indicator's share of the index.
     pub contributions: Vec<f64>,
+    /// The share of all people who are deprived in each indicator, poor or not.
+    pub deprived: Vec<f64>,
 }
 
 impl Index {
@@ -87,7 +89,14 @@ impl Index {
             intensity: score / poor_count,
             index: score / population,
             contributions: scores.iter().map(|part| part / score).collect(),
+            deprived: (0..self.weights.len()).map(|indicator| deprived(people, indicator) / population).collect(),
         }
+    }
+
+    /// Each indicator's weight times the share deprived in it, over the headcount (Koebe et al. 2022). These rank
+    /// the drivers of poverty, and need not add up to 1.
+    pub fn headcount_contributions(&self, measures: &Measures) -> Vec<f64> {
+        self.weights.iter().zip(&measures.deprived).map(|(weight, share)| weight * share / measures.headcount).collect()
     }
 
     /// Carries the census's poor forward: each area gets its number in `poor`, and over all areas each

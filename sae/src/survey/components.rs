@@ -18,17 +18,26 @@ pub(super) struct Cell {
     /// The variance of its records, times `freedom`.
     pub squares: f64,
     pub freedom: f64,
+    /// The share of its stratum's clusters that were not drawn.
+    pub undrawn: f64,
 }
 
 impl Cell {
     /// From weights and values.
-    pub fn new(records: &[(f64, f64)]) -> Self {
+    pub fn new(records: &[(f64, f64)], undrawn: f64) -> Self {
         // Measuring from the first value keeps the mean of equal values exact.
         let (origin, weight) = (records[0].1, records.iter().map(|record| record.0).sum::<f64>());
         let mean = origin + records.iter().map(|(w, y)| w * (y - origin)).sum::<f64>() / weight;
         let concentration: f64 = records.iter().map(|(w, _)| (w / weight).powi(2)).sum();
         let spread: f64 = records.iter().map(|(w, y)| w / weight * (y - mean).powi(2)).sum();
-        Self { weight, mean, concentration, squares: spread / concentration, freedom: 1.0 / concentration - 1.0 }
+        Self {
+            weight,
+            mean,
+            concentration,
+            squares: spread / concentration,
+            freedom: 1.0 / concentration - 1.0,
+            undrawn,
+        }
     }
 
     /// In other units.

@@ -122,7 +122,7 @@ pub struct Pooled {
 struct Area {
     groups: Vec<Peers>,
     region: Option<usize>,
-    /// The mean of y(1 − y), by which values between 0 and 1 vary less than cases do.
+    /// The mean of y(1 − y), by which values between 0 and 1 vary less than cases do. Those of a ratio may vary more.
     slack: f64,
 }
 
@@ -176,7 +176,7 @@ impl Design {
         let nation = self.means(values, &vec![Some(0); values.len()], 1, pooling.lonely)?[0];
         let (centre, mut overall) = nation.map_or((0.0, 0.0), |mean| (mean.estimate, mean.unit_variance));
         require!(overall > 0.0, "no variance can be estimated, because no two records differ in value");
-        let mut areas = self.areas(values, domains);
+        let mut areas = self.areas(self.linearised(values, domains)?.as_deref().unwrap_or(values), domains);
         if pooling.spread == Spread::Relative {
             overall /= centre * centre;
             areas = relative(&areas, &means, pooling, overall);
@@ -184,6 +184,7 @@ impl Design {
         let national = Pool::new(areas.iter(), pooling).unwrap_or(Pool::without_structure(overall));
         let regional = regional_pools(&areas, pooling);
 
+        let hidden = self.hidden_effect(&means, &areas, &national, pooling.spread);
         let mut others = FIVE_POINTS.map(|(_, weight)| Alternative { weight, factors: vec![1.0; areas.len()] });
         let smooth = |(at, design): (usize, Option<DomainMean>)| {
             let (design, area) = (design?, &areas[at]);
@@ -199,6 +200,7 @@ impl Design {
                         other.factors[at] =
                             if pooling.spread == Spread::Share { size / size_then } else { then / variance };
                     }
+                    let (variance, size) = (variance * hidden, size / hidden);
                     (if pooling.spread == Spread::Relative { variance * estimate * estimate } else { variance }, size)
                 }
             };
@@ -210,6 +212,21 @@ impl Design {
         let alternatives = others.into_iter().filter(differs).collect();
         let doubt = Doubt { alternatives, clusters_unknown: national.correlation == Correlation::Unknown };
         Ok(Pooled { areas, correlation: national.correlation, doubt })
+    }
+
+    /// The design effect of clusters that only replicate weights know of: the areas' mean ratio of their variance from
+    /// the replicates to that of records drawn one by one. An area within one cluster shows no variance, and is left out.
+    fn hidden_effect(&self, means: &[Option<DomainMean>], areas: &[Area], pool: &Pool, spread: Spread) -> f64 {
+        if self.replicates.is_empty() || pool.correlation != Correlation::Unclustered {
+            return 1.0;
+        }
+        let ratio = |(mean, area): (&Option<DomainMean>, &Area)| {
+            let mean = mean.filter(|mean| mean.design_effect().is_some_and(|effect| effect > 1e-3))?;
+            let unit = if spread == Spread::Relative { mean.estimate.powi(2) } else { 1.0 };
+            Some(mean.variance / (unit * pool.precision(area, pool.between[0], spread).0))
+        };
+        let ratios: Vec<f64> = means.iter().zip(areas).filter_map(ratio).filter(|ratio| ratio.is_finite()).collect();
+        if ratios.is_empty() { 1.0 } else { crate::numeric::mean(&ratios) }
     }
 
     fn areas(&self, values: &[Option<f64>], domains: &Domains) -> Vec<Area> {
@@ -230,7 +247,10 @@ impl Design {
         let mut groups = BTreeMap::<_, Peers>::new();
         for ((area, cluster), records) in cells {
             let stratum = Some(self.stratum_of[cluster]).filter(|&stratum| inner[stratum]);
-            groups.entry((area, stratum)).or_default().push(Cell::new(&records));
+            groups
+                .entry((area, stratum))
+                .or_default()
+                .push(Cell::new(&records, self.undrawn(self.stratum_of[cluster])));
         }
         groups.into_iter().for_each(|((area, _), peers)| areas[area].groups.push(peers));
         areas.iter_mut().filter(|area| !area.groups.is_empty()).for_each(|area| area.slack /= area.weight());
@@ -310,9 +330,11 @@ impl Pool {
     /// The variance of an area's mean and its effective sample size, with that variance `between` clusters.
     fn precision(&self, area: &Area, between: f64, spread: Spread) -> (f64, f64) {
         let total = area.weight();
-        let term = |cell: &Cell| (cell.weight / total).powi(2) * (between + self.within * cell.concentration);
+        // Drawing every cluster leaves the noise within them. Where there is none, a model still needs some variance.
+        let noise = |cell: &Cell| between * cell.undrawn.max(1e-6) + self.within * cell.concentration;
+        let term = |cell: &Cell| (cell.weight / total).powi(2) * noise(cell);
         let variance: f64 = area.groups.iter().flatten().map(term).sum();
-        let slack = if spread == Spread::Share { self.slack.max(0.0) } else { 0.0 };
+        let slack = if spread == Spread::Share { self.slack.max(-0.9 * (self.within + between)) } else { 0.0 };
         (variance, (self.within + between + slack) / variance)
     }
 }

@@ -37,3 +37,21 @@ fn one_cluster_in_each_area_errs_on_the_wide_side() {
     let it = coverage("One cluster in each area", "arcsin", 20);
     assert!(it.sampled > 0.95 && it.unsampled > 0.95, "{it:?}");
 }
+
+#[test]
+fn the_further_models_hold_the_truth_in_the_countries_that_they_were_made_for() {
+    for (design, model) in [
+        ("Four rounds, 12 months on", "temporal"),
+        ("Four rounds, 6 months on", "spatio_temporal"),
+        ("No wild areas", "robust"),
+        ("A curved effect", "spline"),
+        ("A drifting effect", "nonstationary"),
+        ("Area means", "nested_error"),
+        ("Census, headcount", "log, nested_error"),
+        ("Census, mean", "m_quantile"),
+    ] {
+        let it = coverage(design, model, 12);
+        // Twelve surveys leave a few points of chance; the manual's table has more.
+        assert!((0.89..0.99).contains(&it.sampled) && it.unsampled > 0.87, "{design}, {model}: {it:?}");
+    }
+}

@@ -1,6 +1,6 @@
 //! Seeded areas with a known truth, and the textbook formulas with dense matrices.
 
-use cellstat_sae::{Data, Direct, Estimator, Method, Model};
+use cellstat_sae::{Data, Direct, Estimator, Fit, Method, Model};
 use nalgebra::{DMatrix, DVector};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -105,9 +105,38 @@ pub fn assert_near(actual: f64, expected: f64, relative: f64) {
 
 /// A column of a file in `fixtures`, with NaN for an empty cell.
 pub fn fixture(file: &str, column: &str) -> Vec<f64> {
+    texts(file, column).iter().map(|text| text.parse().unwrap_or(f64::NAN)).collect()
+}
+
+pub fn texts(file: &str, column: &str) -> Vec<String> {
     let path = format!("{}/tests/sae/fixtures/{file}.csv", env!("CARGO_MANIFEST_DIR"));
     let text = std::fs::read_to_string(path).unwrap();
     let mut rows = text.lines().map(|line| line.split(','));
     let at = rows.next().unwrap().position(|name| name == column).unwrap();
-    rows.map(|mut row| row.nth(at).unwrap().parse().unwrap_or(f64::NAN)).collect()
+    rows.map(|mut row| row.nth(at).unwrap().to_owned()).collect()
+}
+
+/// A column of labels such as `A07`, as numbers from 0.
+pub fn numbered(file: &str, column: &str) -> Vec<usize> {
+    texts(file, column).iter().map(|label| label[1..].parse::<usize>().unwrap() - 1).collect()
+}
+
+/// A file of `estimate`, `variance`, `x1` and `x2`, with only the direct estimates of the rows that pass the test.
+pub fn areas(file: &str, is_kept: impl Fn(usize) -> bool) -> Data {
+    let rows = fixture(file, "estimate").into_iter().zip(fixture(file, "variance")).enumerate();
+    let direct = rows.map(|(row, (y, psi))| (is_kept(row) && !y.is_nan()).then(|| Direct::new(y, psi)));
+    Data::new(direct.collect()).covariate("x1", fixture(file, "x1")).covariate("x2", fixture(file, "x2"))
+}
+
+/// Relative, or absolute for values under 1.
+#[track_caller]
+pub fn assert_all_near(actual: &[f64], expected: &[f64], tolerance: f64) {
+    assert_eq!(actual.len(), expected.len());
+    for (at, (actual, expected)) in actual.iter().zip(expected).enumerate() {
+        assert!((actual - expected).abs() <= tolerance * expected.abs().max(1.0), "{at}: {actual} for {expected}");
+    }
+}
+
+pub fn betas(fit: &Fit) -> Vec<f64> {
+    fit.coefficients().iter().map(|coefficient| coefficient.estimate).collect()
 }

@@ -11,7 +11,7 @@ use crate::error::{Result, require};
 const LONGEST_COLUMN: usize = 2000;
 
 /// Where the lower triangle of a factor has entries, by column. Each column begins with its diagonal.
-pub(super) struct Pattern {
+pub(crate) struct Pattern {
     starts: Vec<usize>,
     rows: Vec<u32>,
     /// For each row, the columns that reach it from the left, each with the entry where it does.

@@ -9,7 +9,7 @@ use crate::sample::Sample;
 const MOST_AREAS: usize = 20_000;
 const MOST_NEIGHBOURS: usize = 500;
 
-pub(super) struct Graph {
+pub(crate) struct Graph {
     pub pattern: Pattern,
     /// Where each area comes in every vector here.
     pub place: Vec<usize>,
@@ -26,6 +26,15 @@ impl Graph {
     pub fn new(sample: &Sample, neighbours: &Neighbours) -> Result<Self> {
         let areas = sample.areas();
         require!(neighbours.rows.len() == areas, "the neighbours must be those of the same {areas} areas");
+        let mut graph = Self::of(neighbours)?;
+        graph.precisions = graph.arrange(sample.sampled.iter().copied().zip(sample.psi.iter().map(|psi| 1.0 / psi)));
+        graph.x = sample.x_all.iter().map(|column| graph.arrange(column.iter().copied().enumerate())).collect();
+        Ok(graph)
+    }
+
+    /// Without a sample: `precisions` and `x` are empty.
+    pub fn of(neighbours: &Neighbours) -> Result<Self> {
+        let areas = neighbours.rows.len();
         require!(areas <= MOST_AREAS, "the spatial model takes at most {MOST_AREAS} areas, not {areas}");
         require!(neighbours.links().next().is_some(), "the spatial model needs areas that are neighbours");
         let most = neighbours.rows.iter().map(Vec::len).max().unwrap_or(0);
@@ -52,10 +61,7 @@ impl Graph {
         };
         let terms = terms.into_iter().map(locate).collect();
         let links = neighbours.links().map(|(from, to, weight)| (place[from], place[to], weight)).collect();
-        let mut graph = Self { pattern, place, precisions: Vec::new(), x: Vec::new(), links, terms };
-        graph.precisions = graph.arrange(sample.sampled.iter().copied().zip(sample.psi.iter().map(|psi| 1.0 / psi)));
-        graph.x = sample.x_all.iter().map(|column| graph.arrange(column.iter().copied().enumerate())).collect();
-        Ok(graph)
+        Ok(Self { pattern, place, precisions: Vec::new(), x: Vec::new(), links, terms })
     }
 
     /// A vector from values by area; 0 elsewhere.
@@ -67,8 +73,13 @@ impl Graph {
 
     /// The factor and the log determinant of A + σ²D.
     pub fn factor(&self, rho: f64, sigma2: f64) -> Result<(Vec<f64>, f64)> {
+        self.factor_with(rho, sigma2, &self.precisions)
+    }
+
+    /// The same for another diagonal of D.
+    pub fn factor_with(&self, rho: f64, sigma2: f64, precisions: &[f64]) -> Result<(Vec<f64>, f64)> {
         let mut values = vec![0.0; self.pattern.entries()];
-        for (column, precision) in self.precisions.iter().enumerate() {
+        for (column, precision) in precisions.iter().enumerate() {
             values[self.pattern.diagonal(column)] = 1.0 + sigma2 * precision;
         }
         self.terms.iter().for_each(|&(entry, linear, square, _)| values[entry] += rho * (linear + rho * square));

@@ -1,7 +1,7 @@
 //! The spatial model: u = (I − ρW)⁻¹v over all areas, so those without a sample borrow from their neighbours.
 
 mod cholesky;
-mod graph;
+pub(super) mod graph;
 mod likelihood;
 mod mse;
 
@@ -20,7 +20,7 @@ use crate::sample::Sample;
 use crate::transform::Scale;
 use crate::{Error, Fit, Method, Neighbours};
 
-const MOST_RHO: f64 = 0.999;
+pub(super) const MOST_RHO: f64 = 0.999;
 
 /// A search ends when its next step is shorter than this many standard errors.
 const FIT_TOLERANCE: f64 = 1e-8;
@@ -158,6 +158,7 @@ impl Solver for Spatial {
                 let unexplained = |k: usize| self.graph.x[k][place] - point.sigma2 * point.smoothed_x[k][place];
                 *error = effects[place] + (0..beta.len()).map(|k| beta[k] * unexplained(k)).sum::<f64>();
             }
+            Ok(())
         }))
     }
 

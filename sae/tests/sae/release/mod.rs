@@ -1,5 +1,6 @@
 //! Microdata release.
 
+mod forest;
 mod geomask;
 mod measures;
 mod synthesis;

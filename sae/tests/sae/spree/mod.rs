@@ -3,6 +3,7 @@
 mod bootstrap;
 mod fitting;
 mod forest;
+mod impute;
 mod poverty;
 mod simulation;
 
