@@ -23,6 +23,7 @@ pub struct Estimate {
     /// In place of the one that the survey shows.
     pub cluster_correlation: Option<f64>,
     pub lonely_stratum: LonelyStratum,
+    pub replicate_weights: Option<ReplicateWeights>,
     pub covariate_table: Option<TableSource>,
     pub covariates: Covariates,
     /// What `"auto"` may choose from.
@@ -33,6 +34,14 @@ pub struct Estimate {
     pub survey_covariates: Vec<String>,
     pub model: Option<Model>,
     pub neighbours: Option<TableSource>,
+    /// Of the models over periods, in place of its estimate.
+    pub persistence: Option<f64>,
+    /// The covariate whose effect is curved.
+    pub spline: Option<String>,
+    /// Of the unit-level models, as are the next two.
+    pub census: Option<TableSource>,
+    pub indicator: Option<Indicator>,
+    pub poverty_line: Option<f64>,
     pub mcmc: Mcmc,
     pub method: Option<Method>,
     pub transform: Transform,
@@ -46,6 +55,7 @@ pub struct Estimate {
     pub replicates: usize,
     pub benchmark: Option<Benchmark>,
     pub population: Option<TableSource>,
+    pub truth: Option<TableSource>,
     pub seed: u64,
     pub simulate: Option<Simulate>,
 }
@@ -61,6 +71,7 @@ impl Default for Estimate {
             design_effect: DesignEffect::default(),
             cluster_correlation: None,
             lonely_stratum: LonelyStratum::default(),
+            replicate_weights: None,
             covariate_table: None,
             covariates: Covariates::Auto(Auto::Auto),
             candidates: None,
@@ -69,6 +80,11 @@ impl Default for Estimate {
             survey_covariates: Vec::new(),
             model: None,
             neighbours: None,
+            persistence: None,
+            spline: None,
+            census: None,
+            indicator: None,
+            poverty_line: None,
             mcmc: Mcmc::default(),
             method: None,
             transform: Transform::default(),
@@ -81,6 +97,7 @@ impl Default for Estimate {
             replicates: 200,
             benchmark: None,
             population: None,
+            truth: None,
             seed: 1,
             simulate: None,
         }
@@ -109,6 +126,54 @@ pub enum Model {
     Binomial,
     Nl,
     Nlrs,
+    Temporal,
+    SpatioTemporal,
+    Robust,
+    Spline,
+    Nonstationary,
+    NestedError,
+    MQuantile,
+}
+
+impl Model {
+    pub fn has_periods(self) -> bool {
+        matches!(self, Self::Temporal | Self::SpatioTemporal)
+    }
+
+    /// Whether it fits the survey's records, and not its direct estimates.
+    pub fn is_unit_level(self) -> bool {
+        matches!(self, Self::NestedError | Self::MQuantile)
+    }
+
+    /// Whether it expects neighbours to share effects.
+    pub fn is_spatial(self) -> bool {
+        matches!(self, Self::Spatial | Self::SpatioTemporal | Self::Nonstationary)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Indicator {
+    #[default]
+    Mean,
+    Headcount,
+    Gap,
+    Gini,
+}
+
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[serde(deny_unknown_fields)]
+pub struct ReplicateWeights {
+    /// Of the columns, which go on with 1, 2, …
+    pub prefix: String,
+    pub scale: ReplicateScale,
+}
+
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[serde(untagged, expecting = "a number, or a list with one for each replicate")]
+pub enum ReplicateScale {
+    Common(f64),
+    Each(Vec<f64>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize, Serialize)]

@@ -11,6 +11,9 @@ pub struct TableSource {
     #[serde(default)]
     pub columns: Columns,
     pub filter: Option<String>,
+    /// From the table's areas to the job's. Only some tables of the statistics take one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub crosswalk: Option<Box<TableSource>>,
     // The rest is detected, and needs stating only where a file is ambiguous.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub encoding: Option<Encoding>,
@@ -22,6 +25,23 @@ pub struct TableSource {
     pub sheet: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub time_format: Option<String>,
+}
+
+impl TableSource {
+    pub fn without_crosswalk(&self) -> Self {
+        Self { crosswalk: None, ..self.clone() }
+    }
+
+    /// Whatever may name a column of the file from which ours is made.
+    pub fn words_of<'a>(&'a self, ours: &'a str) -> Vec<&'a str> {
+        match self.columns.get(ours) {
+            None => vec![ours],
+            Some(Column::Name(name)) => vec![name],
+            Some(Column::Expression { sql }) => {
+                sql.split('"').chain(sql.split(|c: char| !c.is_alphanumeric() && c != '_')).collect()
+            }
+        }
+    }
 }
 
 /// Our column names to the user's. A name left out is the same in both.

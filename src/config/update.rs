@@ -30,6 +30,8 @@ pub struct Update {
     #[serde(default)]
     pub anchor: bool,
     pub poverty: Option<Poverty>,
+    /// A later census, to validate against.
+    pub truth: Option<TableSource>,
     #[serde(default = "default_count")]
     pub replicates: usize,
     #[serde(default = "default_seed")]
@@ -76,6 +78,14 @@ pub struct Poverty {
     /// By column. By default dimensions weigh the same, and so do the columns of a dimension.
     pub weights: Option<BTreeMap<String, f64>>,
     pub cutoff: Option<f64>,
+    pub impute: Option<Impute>,
+}
+
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[serde(untagged, expecting = "true, false, or a list of columns that help to predict the deprivations")]
+pub enum Impute {
+    Wanted(bool),
+    Using(Vec<String>),
 }
 
 fn default_count() -> usize {

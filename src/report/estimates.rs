@@ -7,18 +7,20 @@ use itertools::Itertools;
 use serde_json::{Value, json};
 
 use super::Section;
+use super::columns::{numbers, texts};
 use super::frame::Frame;
 use super::numbers::{short, short_column};
 use super::verdict::{self, Precision};
 use crate::config::Workspace;
 use crate::config::estimate::Estimate;
-use crate::config::estimate::Model;
+use crate::config::estimate::{Indicator, Model};
+use crate::statistics::estimate::periods;
 use crate::statistics::estimate::summary::{self, Region, Summary};
 use crate::tables::output;
 
 /// How many areas the tables of lowest and highest values list.
 const EXTREMES: usize = 10;
-const COLUMNS: [&str; 14] = [
+const COLUMNS: [&str; 17] = [
     "estimate",
     "lower",
     "upper",
@@ -30,6 +32,9 @@ const COLUMNS: [&str; 14] = [
     "benchmarked_lower",
     "benchmarked_upper",
     "p_above",
+    "fifth",
+    "p_lowest_fifth",
+    "p_highest_fifth",
     "rank",
     "rank_lower",
     "rank_upper",
@@ -41,7 +46,9 @@ pub async fn read(workspace: &Workspace, jobs: &[Estimate], frame: &mut Frame<'_
         let name = format!("{}/{}", summary::FOLDER, summary.name);
         let table = output::read_table(workspace, &name).await?;
         let table = table.with_context(|| format!("{name}.parquet is missing; run `cellstat estimate` again"))?;
-        let mut section = section(&summary, &table, frame)?;
+        let mut section = section(&summary, &periods::latest(&table)?, frame)?;
+        let trend = Value::from(trend(&summary, &table)?);
+        (section.text["trend"], section.data["trend"]) = (trend.clone(), trend);
         // A job's other results are its subgroups, which the page folds away.
         section.text["opens"] = (last_job.replace(summary.job.clone()) != Some(summary.job)).into();
         sections.push(section);
@@ -58,8 +65,31 @@ fn regions(summary: &Summary) -> Value {
             "direct_error": it.direct.and_then(|direct| direct.variance).map(f64::sqrt),
         })
     };
-    let has_figures = summary.regions.iter().any(|it| it.model.is_some() || it.direct.is_some());
-    summary.regions.iter().filter(|_| has_figures).map(row).collect()
+    let latest =
+        || summary.regions.iter().filter(|it| it.period == summary.regions.last().and_then(|last| last.period));
+    let has_figures = latest().any(|it| it.model.is_some() || it.direct.is_some());
+    latest().filter(|_| has_figures).map(row).collect()
+}
+
+/// The nation in each period. Without populations, the line is the plain mean of the areas.
+fn trend(summary: &Summary, table: &RecordBatch) -> Result<Vec<Value>> {
+    let nations =
+        summary.regions.iter().filter(|it| it.region.is_none()).filter_map(|it| Some((it.period?, it))).collect_vec();
+    if nations.is_empty() {
+        return Ok(Vec::new());
+    }
+    let rows = texts(table, "period")?.into_iter().zip(numbers(table, "estimate")?);
+    let estimates =
+        rows.filter_map(|(period, estimate)| periods::Period::parse(&period).zip(estimate)).into_group_map();
+    let point = |(period, it): (periods::Period, &Region)| {
+        let mean = estimates.get(&period).map(|all| all.iter().sum::<f64>() / all.len() as f64);
+        json!({
+            "period": period.to_string(), "at": period.count(), "sampled_areas": it.sampled_areas,
+            "estimate": it.model.map(|model| model.estimate).or(mean), "lower": it.model.map(|model| model.lower),
+            "upper": it.model.map(|model| model.upper), "direct": it.direct.map(|direct| direct.estimate),
+        })
+    };
+    Ok(nations.into_iter().map(point).collect())
 }
 
 fn section(summary: &Summary, table: &RecordBatch, frame: &mut Frame) -> Result<Section> {
@@ -69,7 +99,8 @@ fn section(summary: &Summary, table: &RecordBatch, frame: &mut Frame) -> Result<
         unreachable!()
     };
     let is_share = summary.settings.transform == Transform::Arcsin
-        || matches!(summary.settings.model, Model::Binomial | Model::Nl | Model::Nlrs);
+        || matches!(summary.settings.model, Model::Binomial | Model::Nl | Model::Nlrs)
+        || matches!(summary.settings.indicator, Some(Indicator::Headcount | Indicator::Gap));
 
     let mut ranked: Vec<_> = places.iter().filter_map(|&place| Some((estimate[place]?, place))).collect();
     ranked.sort_by(|a, b| a.0.total_cmp(&b.0));

@@ -71,6 +71,8 @@ pub fn of_estimate(summary: &Summary, precision: &Precision) -> Verdict {
         Grade::of_precision(precision.model, precision.areas),
         format!("The estimate is precise (CV under 20%) in {model} of {areas}. The survey alone manages {direct}."),
     );
+    judge_periods(summary, &mut verdict);
+    judge_truth(summary, &mut verdict);
     judge_covariates(summary, &mut verdict);
     judge_reach(summary, precision, &mut verdict);
     judge_intervals(summary, &mut verdict);
@@ -82,7 +84,44 @@ pub fn of_estimate(summary: &Summary, precision: &Precision) -> Verdict {
     verdict
 }
 
+fn judge_periods(summary: &Summary, verdict: &mut Verdict) {
+    let mut latest_first = summary.regions.iter().rev().filter(|it| it.region.is_none());
+    let period = latest_first.clone().next().and_then(|it| it.period);
+    let Some((latest, surveyed)) = period.zip(latest_first.find(|it| it.sampled_areas > 0).and_then(|it| it.period))
+    else {
+        return;
+    };
+    if latest > surveyed {
+        let text = format!(
+            "The figures for {latest} are carried forward from the survey of {surveyed}. They assume that the \
+             covariates still mean what they did then."
+        );
+        verdict.say(Grade::Caution, text);
+    }
+    if summary.round_test.is_some_and(|test| test.p_value < SIGNIFICANT) {
+        let text = "All areas moved together between rounds in a way that the covariates miss, so change over time is \
+                    understated.";
+        verdict.say(Grade::Caution, text.into());
+    }
+}
+
+fn judge_truth(summary: &Summary, verdict: &mut Verdict) {
+    let mut rows = summary.validation.iter().flat_map(|validation| &validation.rows);
+    let Some(all) = rows.find(|row| row.estimator == "model" && row.kind == "all").map(|row| row.agreement) else {
+        return;
+    };
+    let (coverage, level) = (all.coverage.unwrap_or_default(), summary.settings.level);
+    let by_chance = 3.0 * (level * (1.0 - level) / all.areas as f64).sqrt();
+    let text = format!(
+        "The intervals hold {:.0}% of the {} from the outside truth.",
+        100.0 * coverage,
+        counted(all.areas, "value")
+    );
+    verdict.say(Grade::caution_if(coverage < level - by_chance.max(0.05)), text);
+}
+
 fn judge_covariates(summary: &Summary, verdict: &mut Verdict) {
+    let units = if summary.settings.model.is_unit_level() { "records" } else { "areas" };
     let gain = summary.diagnostics.leave_one_out.map(|validation| validation.gain);
     let (grade, text) = match gain {
         _ if summary.settings.covariates.is_empty() => {
@@ -91,13 +130,15 @@ fn judge_covariates(summary: &Summary, verdict: &mut Verdict) {
         Some(gain) if gain >= 0.05 => (
             Grade::Sound,
             format!(
-                "The covariates help: they remove {:.0}% of the squared error in areas left out as a test.",
+                "The covariates help: they remove {:.0}% of the squared error in {units} left out as a test.",
                 100.0 * gain
             ),
         ),
         Some(_) => (
             Grade::Caution,
-            "The covariates do not help: for areas left out as a test, the plain average does about as well.".into(),
+            format!(
+                "The covariates do not help: for {units} left out as a test, the plain average does about as well."
+            ),
         ),
         None => (Grade::Caution, "Whether the covariates help could not be tested.".into()),
     };
@@ -128,7 +169,11 @@ fn judge_reach(summary: &Summary, precision: &Precision, verdict: &mut Verdict) 
 fn judge_intervals(summary: &Summary, verdict: &mut Verdict) {
     let settings = &summary.settings;
     let is_averaged = settings.mse == Mse::Posterior && matches!(settings.model, Model::FayHerriot | Model::Binomial);
-    if summary.survey.as_ref().is_some_and(|survey| survey.correlation == Some(Correlation::Unknown)) {
+    if settings.model.is_unit_level() {
+        let text = "The model ignores the survey's weights and clusters, so its intervals are too narrow if the people \
+                    of a cluster are alike.";
+        verdict.say(Grade::Sound, text.into());
+    } else if summary.survey.as_ref().is_some_and(|survey| survey.correlation == Some(Correlation::Unknown)) {
         let consequence = if is_averaged { "allow for the worst case and are wide" } else { "may be too narrow" };
         let finding = "Nearly every sampled area has one cluster, so the survey cannot tell a cluster from its area";
         verdict.say(Grade::Caution, format!("{finding}. The intervals {consequence}."));
@@ -142,7 +187,7 @@ fn judge_intervals(summary: &Summary, verdict: &mut Verdict) {
         let finding = "Regions differ in ways that the covariates miss, so the region may help as a covariate";
         verdict.say(Grade::caution_if(!is_averaged), format!("{finding}. The regions' intervals {consequence}."));
     }
-    if summary.sigma2_u <= 0.0 {
+    if summary.lacks_effects() {
         let text = "The model finds no differences between areas beyond the covariates, so it ignores each area's \
                     own sample and its intervals may be too narrow.";
         verdict.say(Grade::Caution, text.into());
@@ -151,9 +196,10 @@ fn judge_intervals(summary: &Summary, verdict: &mut Verdict) {
 
 fn judge_assumptions(summary: &Summary, verdict: &mut Verdict) {
     let checks = &summary.diagnostics;
-    // The logits of rare shares are far from normal, and the binomial model does not need them to be.
-    let normality = checks.regression_residuals.shapiro_wilk.filter(|_| summary.settings.model != Model::Binomial);
-    let moran = checks.moran.filter(|_| summary.settings.model != Model::Spatial);
+    // The logits of rare shares are far from normal, and the binomial model does not need them to be. Nor do the others.
+    let is_free = matches!(summary.settings.model, Model::Binomial | Model::Robust | Model::MQuantile | Model::Spline);
+    let normality = checks.regression_residuals.shapiro_wilk.filter(|_| !is_free);
+    let moran = checks.moran.filter(|_| !summary.settings.model.is_spatial());
     let tests = [
         (checks.brown, Grade::Poor, "The estimates stray further from the survey than chance allows"),
         (

@@ -43,6 +43,10 @@ impl Labels {
         self.index.find(id)
     }
 
+    pub fn find_merging<S: AsRef<str>>(&self, ids: &[S]) -> Vec<Option<usize>> {
+        self.index.find_merging(ids)
+    }
+
     /// The label of each row. Rows with one that the census lacks are counted in a warning.
     pub fn match_rows(&self, table: &Table, column: &str, notes: &mut Notes) -> Result<Vec<Option<usize>>> {
         Ok(self.match_ids(table, column, &table.ids_among(column, self)?, notes))

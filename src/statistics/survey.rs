@@ -5,6 +5,7 @@ use cellstat_sae::survey::{Design, LonelyStratum};
 use datafusion::arrow::array::BooleanArray;
 use itertools::Itertools;
 
+use super::crosswalk::Crosswalk;
 use crate::base::notes::Notes;
 use crate::base::words::some_of;
 use crate::config::Workspace;
@@ -19,19 +20,23 @@ pub struct Survey {
     pub design: Design,
     /// Records that were dropped, because they have neither an answer nor a weight.
     pub outside_subsample: usize,
+    pub crosswalk: Option<Crosswalk>,
 }
 
 impl Survey {
     /// `further` names the columns that the caller needs besides those of the design. `answers` are those among
-    /// them that are empty in a record that was not asked.
+    /// them that are empty in a record that was not asked. A survey that `has_replicates` needs no clusters.
     pub async fn read(
         workspace: &Workspace,
         source: &TableSource,
         further: &[&str],
         answers: &[&str],
+        has_replicates: bool,
         notes: &mut Notes,
     ) -> Result<Self> {
-        let mut table = tables::read_table(workspace, source, &[&COLUMNS, further].concat()).await?;
+        let crosswalk = Crosswalk::of(workspace, source).await?;
+        let mut table =
+            tables::read_table(workspace, &source.without_crosswalk(), &[&COLUMNS, further].concat()).await?;
         let outside_subsample = keep_subsample(&mut table, answers)?;
         let (path, records) = (&source.path, table.len());
         if records == 0 {
@@ -44,17 +49,18 @@ impl Survey {
             !table.has(column)
         };
         let weights = if lacks("weight", "all records count the same") { vec![1.0; records] } else { weights(&table)? };
-        let clusters = if lacks("cluster", "records are taken as drawn one by one") {
-            (0..records).map(|record| record.to_string()).collect()
-        } else {
-            table.ids("cluster")?
-        };
+        let clusters =
+            if (has_replicates && !table.has("cluster")) || lacks("cluster", "records are taken as drawn one by one") {
+                (0..records).map(|record| record.to_string()).collect()
+            } else {
+                table.ids("cluster")?
+            };
         let strata = if table.has("stratum") { table.ids("stratum")? } else { vec![String::new(); records] };
         if let Some(finding) = split_clusters(&strata, &clusters) {
             notes
                 .warn(format!("{path}: {finding}; each part counts as a cluster. Correct `stratum` if it is misspelt"));
         }
-        Ok(Self { design: Design::new(weights, &strata, &clusters)?, table, outside_subsample })
+        Ok(Self { design: Design::new(weights, &strata, &clusters)?, table, outside_subsample, crosswalk })
     }
 
     /// Names the strata with one cluster, in a warning or an error as `rule` has it.
@@ -75,6 +81,20 @@ impl Survey {
 
     /// The area of each record: from its own `area` or coordinates, or from those of its cluster in `clusters`.
     pub async fn areas(
+        &self,
+        workspace: &Workspace,
+        clusters: Option<&TableSource>,
+        boundaries: Option<&Areas>,
+        known: &[String],
+        notes: &mut Notes,
+    ) -> Result<Vec<Option<String>>> {
+        let Some(crosswalk) = &self.crosswalk else {
+            return self.own_areas(workspace, clusters, boundaries, known, notes).await;
+        };
+        crosswalk.whole(&self.table, &self.own_areas(workspace, clusters, boundaries, &crosswalk.from, notes).await?)
+    }
+
+    async fn own_areas(
         &self,
         workspace: &Workspace,
         clusters: Option<&TableSource>,

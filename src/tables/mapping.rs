@@ -1,8 +1,8 @@
 //! Applies `filter` and `columns`.
 
 use anyhow::{Context, Result};
-use datafusion::arrow::array::{AsArray, BooleanArray};
-use datafusion::arrow::compute::filter;
+use datafusion::arrow::array::{ArrayRef, AsArray, BooleanArray, UInt64Array};
+use datafusion::arrow::compute::{filter, take};
 
 use super::expression::Evaluator;
 use super::labels::Labels;
@@ -69,4 +69,24 @@ pub fn keep_rows(table: &mut Table, keep: &BooleanArray) -> Result<()> {
     let mut verdicts = keep.iter();
     table.places.retain(|_| verdicts.next() == Some(Some(true)));
     Ok(())
+}
+
+/// Rows may repeat, and keep their places in the file.
+pub fn take_rows(table: &mut Table, rows: &[usize]) -> Result<()> {
+    let positions = UInt64Array::from_iter_values(rows.iter().map(|&row| row as u64));
+    for field in &mut table.columns {
+        field.values = take(&field.values, &positions, None)?;
+    }
+    table.places = rows.iter().map(|&row| table.places[row]).collect();
+    Ok(())
+}
+
+/// Adds a column, or replaces the one of that name.
+pub fn set_column(table: &mut Table, name: &str, values: ArrayRef) {
+    let field =
+        Field { name: name.to_owned(), heading: table.heading(name).to_owned(), values, labels: Labels::default() };
+    match table.position(name) {
+        Ok(position) => table.columns[position] = field,
+        Err(_) => table.columns.push(field),
+    }
 }

@@ -32,7 +32,7 @@ pub use cellstat_udfs::cleaning::IdIndex;
 use datafusion::arrow::array::RecordBatch;
 
 use self::grid::Grid;
-pub use self::mapping::keep_rows;
+pub use self::mapping::{keep_rows, set_column, take_rows};
 pub use self::name_index::NameIndex;
 use self::names::Wanted;
 pub use self::sql_limits::check_sql;
@@ -45,6 +45,13 @@ use crate::config::source::TableSource;
 /// `known` lists the names that `columns` may map; empty allows any.
 pub async fn read_table(workspace: &Workspace, source: &TableSource, known: &[&str]) -> Result<Table> {
     check_column_keys(&source.path, source.columns.keys(), known)?;
+    if source.crosswalk.is_some() {
+        bail_usage!(
+            "{} cannot take a `crosswalk`. Only `census`, `auxiliary`, `population`, `truth` and `survey` can, in \
+             [[estimate]] and [[update]]",
+            source.path
+        );
+    }
     let wanted = Wanted::new(&source.columns, known);
     let location = workspace.locate(&source.path)?;
     let files = location.list().await?;

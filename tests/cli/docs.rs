@@ -94,6 +94,10 @@ fn every_key_is_in_the_manual() {
                 missing.push(name.clone());
             }
             count += 1;
+            // It is a table source within a table source, so its keys would never end.
+            if key == "crosswalk" {
+                continue;
+            }
             for header in [format!("[{name}]"), format!("[[{name}]]")] {
                 pending.push((format!("{headers}\n{header}"), format!("{name}.")));
             }

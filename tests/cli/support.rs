@@ -106,6 +106,11 @@ pub fn assert_close(actual: f64, expected: f64, tolerance: f64) {
     assert!((actual - expected).abs() <= tolerance * expected.abs().max(1.0), "{actual} is not {expected}");
 }
 
+/// A table that the tests of the `sae` crate use too.
+pub fn fixture(name: &str) -> String {
+    std::fs::read_to_string(format!("{}/sae/tests/sae/fixtures/{name}.csv", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
 /// A file of the reference data, whose folder is in `CELLSTAT_REFERENCE_DATA`. For ignored tests.
 pub fn reference(file: &str) -> PathBuf {
     let folder = std::env::var("CELLSTAT_REFERENCE_DATA").expect("set CELLSTAT_REFERENCE_DATA");

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::numeric::{dot, mean};
+use crate::numeric::{dot, mean, normal_quantile};
 
 /// How well estimates agree with the truth, with every area counting the same. What cannot be computed is `None`.
 ///
@@ -37,6 +37,12 @@ pub struct Agreement {
 }
 
 impl Agreement {
+    /// The interval at a `level` such as 0.95, for an estimate that comes with only a variance.
+    pub fn normal_interval(estimate: f64, variance: f64, level: f64) -> Option<(f64, f64)> {
+        let reach = normal_quantile(0.5 + level / 2.0) * variance.sqrt();
+        reach.is_finite().then_some((estimate - reach, estimate + reach))
+    }
+
     /// From pairs of an estimate and its truth, and whether each interval that there is holds the truth.
     pub fn of(pairs: &[(f64, f64)], covered: &[bool]) -> Option<Self> {
         let (estimates, truths): (Vec<f64>, Vec<f64>) = pairs.iter().copied().unzip();

@@ -21,6 +21,8 @@ function drawEstimate(section, result) {
     known(benchmarked[area]) && `Benchmarked: ${show(benchmarked[area])} (${benchmarkedInterval(area)})`,
     known(p_above[area]) && `Chance of being ${above}: ${chance(p_above[area])}`,
     known(rank[area]) && `Rank from the lowest: ${number(rank[area])} (${ranks(area)})`,
+    result.fifth[area] === 1 && `Chance of being in the lowest fifth: ${chance(result.p_lowest_fifth[area])}`,
+    result.fifth[area] === 5 && `Chance of being in the highest fifth: ${chance(result.p_highest_fifth[area])}`,
     known(direct[area]) ? `Direct: ${show(direct[area])}, CV ${percent(direct_cv[area])}` : "No sample",
     n[area] && `Sample size: ${number(n[area])}`,
   ];
@@ -35,10 +37,14 @@ function drawEstimate(section, result) {
       { title: "CV of the direct estimate", note: "Lighter is more precise", values: direct_cv, scale: CV_SCALE },
       { title: "CV of the model estimate", note: "Under 20% is commonly published", values: cv, scale: CV_SCALE },
       ...(threshold ? [{ title: `Chance of being ${above}`, note: THRESHOLDS[threshold.kind], values: p_above, scale: CHANCE_SCALE }] : []),
-    ].map(settings => map({ ...settings, describe }))));
+      ...(result.fifth.length ? [hotSpots(result)] : []),
+    ].filter(({ values }) => values.length).map(settings => map({ ...settings, describe }))));
   }
+  if (result.trend.length > 1) part("trend").append(periodsChart(result, format));
   const ranked = knownAreas(estimate).sort((a, b) => estimate[a] - estimate[b]);
-  part("charts").append(intervalChart(result, ranked, format, target), agreementChart(result, ranked, format, target));
+  // A period that is carried forward has no direct estimates.
+  const charts = direct.length ? [intervalChart, agreementChart] : [intervalChart];
+  part("charts").append(...charts.map(draw => draw(result, ranked, format, target)));
   const plots = [["Residuals", result.residuals], ["Area effects", result.effects]].filter(([, points]) => points.length);
   part("normality").append(...plots.map(([subject, points]) => quantilePlot(subject, points)));
 
@@ -52,6 +58,42 @@ function drawEstimate(section, result) {
     ["Direct CV", area => percent(direct_cv[area])],
     ...(n.length ? [["Sample size", area => number(n[area])]] : []),
   ]);
+}
+
+/** The settings of the map of both end fifths. */
+function hotSpots({ fifth, p_lowest_fifth, p_highest_fifth }) {
+  const step = (own, area) => {
+    if (own === 1) return p_lowest_fifth[area] >= 0.8 ? 0 : 1;
+    if (own === 5) return p_highest_fifth[area] >= 0.8 ? 4 : 3;
+    return known(own) ? 2 : null;
+  };
+  const note = "Paler where the chance of truly being in that fifth is under 80%";
+  return { title: "Lowest and highest fifth of the areas", note, values: fifth.map(step), scale: FIFTHS_SCALE, outlined: true };
+}
+
+function periodsChart({ trend, level }, format) {
+  const [first, last] = [trend[0].at, trend.at(-1).at], margin = 0.06 * (last - first), show = format.full;
+  const names = new Map(trend.map(point => [point.at, point.period])), weighted = known(trend[0].lower);
+  const points = chosen => chosen.map(point => [point.at, point.estimate]);
+  const [surveyed, carried] = [true, false].map(has => trend.filter(point => point.sampled_areas > 0 === has));
+  const direct = trend.filter(point => known(point.direct)).map(point => [point.at, point.direct]);
+  return chart({
+    title: weighted ? `The nation over time, with ${AS_SHARE.brief(level)} intervals` : "The mean of the areas over time",
+    note: "Between surveys, it follows the covariates",
+    x: { low: first - margin, high: last + margin, ticks: thinned([...names.keys()], 5), text: at => names.get(at) },
+    y: axis(trend.flatMap(point => [point.lower, point.estimate, point.upper, point.direct]), format),
+    layers: [
+      { strokes: trend.filter(point => known(point.lower)).map(point => [point.at, point.lower, point.upper]), colour: BLUE, size: 3, opacity: 0.3 },
+      { line: points(trend), colour: SOFT },
+      { dots: points(surveyed), colour: BLUE, size: 6, key: "With a survey" },
+      { dots: points(carried), colour: ORANGE, size: 6, key: carried.length ? "Without" : null },
+      { dots: direct, colour: INK, size: 3.5, key: direct.length ? "Direct" : null },
+    ],
+    targets: trend.map(point => [point.at, point.estimate, () => [
+      point.period, `Model: ${show(point.estimate)}`, known(point.lower) && `Interval: ${show(point.lower)} to ${show(point.upper)}`,
+      known(point.direct) && `Direct: ${show(point.direct)}`, `Areas sampled: ${number(point.sampled_areas)}`,
+    ]]),
+  });
 }
 
 function intervalChart({ estimate, lower, upper, direct, level }, ranked, format, target) {

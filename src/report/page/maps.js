@@ -5,6 +5,7 @@ const BLUES = ["#ffffcc", "#c7e9b4", "#7fcdbb", "#41b6c4", "#1d91c0", "#225ea8",
 const CV_SCALE = { breaks: [0.1, 0.2, 0.3], colours: ["#fef0d9", "#fdcc8a", "#e34a33", "#7f0000"], format: AS_SHARE };
 const DIVERGING = ["#542788", "#998ec3", "#d8daeb", "#fee0b6", "#f1a340", "#b35806"];
 const CHANCE_SCALE = { breaks: [0.05, 0.2, 0.8, 0.95], colours: ["#542788", "#998ec3", "#f7f7f7", "#f1a340", "#b35806"], format: AS_SHARE };
+const FIFTHS_SCALE = { breaks: [1, 2, 3, 4], colours: ["#542788", "#b2abd2", "#f7f7f7", "#fdb863", "#b35806"], names: ["Lowest", "", "Between", "", "Highest"] };
 
 function boxAround(boxes) {
   const around = [Infinity, Infinity, -Infinity, -Infinity];
@@ -78,18 +79,19 @@ function quantileScale(values, format, classes = BLUES.length) {
   return { breaks, colours: thinned(BLUES, breaks.length + 1), format };
 }
 
-function legend({ breaks, colours, format, only }, width, top, missing) {
+function legend({ breaks, colours, format, only, names }, width, top, missing) {
   const room = width - (missing ? 96 : 0), block = Math.min(room / colours.length, 56);
   const swatch = (x, width, fill) => svg("rect", { x, y: top, width, height: 10, fill, stroke: "#9aa5ae", "stroke-width": 0.4 });
   const parts = colours.map((colour, step) => swatch(0.5 + step * block, block - 0.2, colour));
-  parts.push(...breaks.map((cut, step) => label((step + 1) * block, top + 25, format.brief(cut))));
+  if (names) parts.push(...names.map((name, step) => label((step + 0.5) * block, top + 25, name)));
+  else parts.push(...breaks.map((cut, step) => label((step + 1) * block, top + 25, format.brief(cut))));
   if (known(only)) parts.push(label(block / 2, top + 25, format.full(only)));
   if (missing) parts.push(swatch(room + 36, 28, missing.fill), label(room + 50, top + 25, missing.text));
   return parts;
 }
 
-/** `describe(area)` gives the lines of the hover text, and `choose(area)` answers a click. */
-function map({ title, note, values, scale, describe, choose, missing = "No value", width = 440 }) {
+/** `describe(area)` gives the lines of the hover text, and `choose(area)` answers a click. `outlined` draws the regions. */
+function map({ title, note, values, scale, describe, choose, outlined, missing = "No value", width = 440 }) {
   const tall = (COUNTRY[3] - COUNTRY[1]) / (COUNTRY[2] - COUNTRY[0]);
   const height = Math.round(width * Math.min(1.2, Math.max(0.5, tall)));
   const [west, north, east, south] = view.box;
@@ -103,19 +105,25 @@ function map({ title, note, values, scale, describe, choose, missing = "No value
   const hatching = (id, scale) => svg("pattern",
     { id, width: 4, height: 4, patternUnits: "userSpaceOnUse", patternTransform: `scale(${scale}) rotate(45)` },
     svg("path", { d: "M0 0h4v4h-4z", fill: "#f4f5f6" }), svg("path", { d: "M2 0v4", stroke: "#c3c9ce", "stroke-width": 0.8 }));
-  const fills = [...scale.colours, `url(#${id})`], paths = fills.map(() => []), faded = [];
+  const fills = [...scale.colours, `url(#${id})`], paths = fills.map(() => []), faded = [], regions = new Map();
   SHAPES.forEach(({ box, path }, area) => {
     if (box[2] < left || box[0] > right || box[3] < top || box[1] > bottom) return;
     const step = known(values[area]) ? scale.breaks.filter(cut => cut <= values[area]).length : fills.length - 1;
     (view.includes?.(area) === false ? faded : paths[step]).push(path);
+    const region = outlined && view.includes?.(area) !== false ? DATA.areas.in_region[area] : null;
+    if (known(region)) (regions.get(region) ?? regions.set(region, fills.map(() => [])).get(region))[step].push(path);
   });
   // Borders would hide areas that are only a few pixels wide.
   const bordered = paths.flat().length <= 2500;
   const isDark = fill => parseInt(fill.slice(3, 5), 16) < 0x70;
   const border = fill => ({ stroke: bordered ? (isDark(fill) ? "#c9d3dc" : "#5d6b77") : fill, "stroke-width": 0.25 / zoom });
+  const coloured = paths => fills.map((fill, step) => svg("path", { d: paths[step].join(""), fill, ...border(fill) }));
+  // A region's areas are painted over their own thick borders, which leaves only its outline.
+  const outline = own => svg("path", { d: own.flat().join(""), fill: "none", stroke: INK, "stroke-width": 2.2 / zoom });
   const land = framed(
     svg("path", { d: faded.join(""), fill: "#f4f5f6", stroke: LINE, "stroke-width": 0.5 / zoom }),
-    ...fills.map((fill, step) => svg("path", { d: paths[step].join(""), fill, ...border(fill) })));
+    ...coloured(paths),
+    ...[...regions.values()].flatMap(own => [outline(own), ...coloured(own)]));
   const key = legend(scale, width - 1, height + 8, paths.at(-1).length && { text: missing, fill: `url(#${id}-key)` });
 
   const probe = (across, down) => {

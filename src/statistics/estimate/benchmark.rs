@@ -8,6 +8,7 @@ use itertools::{Itertools, izip};
 use super::frame::Frame;
 use super::model::Fitted;
 use super::observed::Observed;
+use super::periods::Period;
 use super::plan::Plan;
 use super::population::{Populations, first_complete};
 use super::summary::BenchmarkGroup;
@@ -18,6 +19,9 @@ use crate::config::estimate::{self, Target};
 use crate::tables::NameIndex;
 
 const USER: &str = "the benchmark";
+
+/// A group's period and its value of the benchmark's `by`.
+type Name = (Option<Period>, Option<String>);
 
 /// Its vectors go by the areas of the fit.
 pub struct Outcome {
@@ -41,8 +45,13 @@ pub fn run(
     let bar = notes.bar(outer.replicates);
     let mse = benchmark.mse(fit, uncertainty, &outer, &|| bar.inc(1)).map_err(|error| frame.explain(kept, error))?;
     let groups = izip!(names, &areas.targets, &areas.before);
-    let groups = groups.map(|(group, &target, &before)| BenchmarkGroup { group, target, before }).collect_vec();
-    let idle = some_of(groups.iter().filter(|group| group.target.is_none()).flat_map(|group| &group.group));
+    let groups = groups
+        .map(|((period, group), &target, &before)| BenchmarkGroup { group, period, target, before })
+        .collect_vec();
+    let has_target = |period| groups.iter().any(|group| group.period == period && group.target.is_some());
+    let idle =
+        groups.iter().filter(|group| group.target.is_none() && (group.period.is_none() || has_target(group.period)));
+    let idle = some_of(idle.flat_map(|group| &group.group).unique());
     if !idle.is_empty() {
         notes.warn(format!("benchmark groups with neither a sample nor a target are left as they are: {idle}"));
     }
@@ -65,7 +74,7 @@ pub fn prepare(
     populations: &Populations,
     kept: &[usize],
     notes: &mut Notes,
-) -> Result<(Benchmark, Vec<Option<String>>)> {
+) -> Result<(Benchmark, Vec<Name>)> {
     let people = first_complete(&populations.sources(frame, observed)?, (USER, "population"), frame, kept)?;
     let mut benchmark = Benchmark::national(settings.method, people);
     benchmark.fill_unsampled = observed.counts.is_none();
@@ -75,30 +84,53 @@ pub fn prepare(
     if kept.len() < frame.ids.len() {
         notes.warn("areas without an estimate are left out of the benchmark".into());
     }
-    let Some(column) = &settings.by else {
-        if let Some(Target::National(target)) = settings.target {
-            benchmark.groups[0].target = Some(target);
-        }
-        return Ok((benchmark, vec![None]));
-    };
-    let beside = frame.table.has(column).then(|| frame.table.texts(column)).transpose()?;
-    let regions = frame.regions.clone().filter(|_| column == "region");
-    let sources = [populations.labels(frame, column)?, observed.groups.clone(), beside, regions];
-    let labels = first_complete(&sources.into_iter().flatten().collect_vec(), (USER, column), frame, kept)?;
-    let members = labels.into_iter().zip(0..).into_group_map();
-    let (names, members): (Vec<String>, Vec<Vec<usize>>) = members.into_iter().sorted().unzip();
-    benchmark.groups = members.into_iter().map(|areas| Group::new(areas, None)).collect();
-    if let Some(Target::ByGroup(targets)) = &settings.target {
-        let groups = NameIndex::new(&names).find_all(&targets.keys().collect_vec());
-        for ((name, &target), group) in targets.iter().zip(groups) {
-            let Some(group) = group else {
-                bail_usage!(
-                    "the benchmark has a target for `{name}`, but the values of `{column}` are {}",
-                    some_of(&names)
-                );
-            };
-            benchmark.groups[group].target = Some(target);
-        }
+    let mut labels = vec![None; kept.len()];
+    if let Some(column) = &settings.by {
+        let beside = frame.table.has(column).then(|| frame.table.texts(column)).transpose()?;
+        let regions = frame.regions.clone().filter(|_| column == "region");
+        let sources = [populations.labels(frame, column)?, observed.groups.clone(), beside, regions];
+        let complete = first_complete(&sources.into_iter().flatten().collect_vec(), (USER, column), frame, kept)?;
+        labels = complete.into_iter().map(Some).collect();
     }
-    Ok((benchmark, names.into_iter().map(Some).collect()))
+    let members = kept.iter().map(|&row| frame.period(row)).zip(labels).zip(0..).into_group_map();
+    let (names, members): (Vec<Name>, Vec<Vec<usize>>) = members.into_iter().sorted().unzip();
+    benchmark.groups = members.into_iter().map(|areas| Group::new(areas, None)).collect();
+    let rounds = kept.iter().filter(|&&row| observed.areas[row].is_some()).map(|&row| frame.period(row)).unique();
+    for (name, target) in targets(settings, &names, &rounds.collect_vec())? {
+        names.binary_search(&name).into_iter().for_each(|group| benchmark.groups[group].target = Some(target));
+    }
+    Ok((benchmark, names))
+}
+
+/// The targets that the job gives. `rounds` are the periods that have a sample.
+fn targets(settings: &estimate::Benchmark, names: &[Name], rounds: &[Option<Period>]) -> Result<Vec<(Name, f64)>> {
+    let Some(target) = &settings.target else { return Ok(Vec::new()) };
+    match (target, &settings.by, rounds) {
+        (Target::ByGroup(targets), None, _) => {
+            let find = |(key, &target): (&String, &f64)| match (Period::parse(key), None) {
+                name if name.0.is_some() && names.contains(&name) => Ok((name, target)),
+                _ => bail_usage!(
+                    "the benchmark has a target for `{key}`, but the periods are {}",
+                    some_of(names.iter().filter_map(|name| name.0))
+                ),
+            };
+            targets.iter().map(find).collect()
+        }
+        (Target::National(target), _, &[round]) => Ok(vec![((round, None), *target)]),
+        (Target::ByGroup(targets), Some(column), &[round]) => {
+            let labels = names.iter().filter_map(|name| name.1.as_ref()).unique().collect_vec();
+            let find = |((key, &target), group): ((&String, &f64), Option<usize>)| match group {
+                Some(group) => Ok(((round, Some(labels[group].clone())), target)),
+                None => bail_usage!(
+                    "the benchmark has a target for `{key}`, but the values of `{column}` are {}",
+                    some_of(&labels)
+                ),
+            };
+            targets.iter().zip(NameIndex::new(&labels).find_all(&targets.keys().collect_vec())).map(find).collect()
+        }
+        _ => bail_usage!(
+            "one benchmark `target` cannot serve several rounds. Leave it out, or give one for each period without \
+             `by`, like {{ 2023 = 0.4, 2024 = 0.38 }}"
+        ),
+    }
 }

@@ -34,7 +34,13 @@ pub async fn read(
     frame: &Frame,
     notes: &mut Notes,
 ) -> Result<Vec<Observed>> {
-    let known = COLUMNS.into_iter().chain(plan.job.by.as_deref()).chain(plan.group_column()).unique().collect_vec();
+    let known = COLUMNS
+        .into_iter()
+        .chain(plan.job.by.as_deref())
+        .chain(plan.group_column())
+        .chain(plan.period_column())
+        .unique()
+        .collect_vec();
     let table = tables::read_table(workspace, source, &known).await?;
     let rows = read_rows(plan, &table, frame, notes)?;
     let mut subgroups =
@@ -72,7 +78,8 @@ fn read_rows(plan: &Plan, table: &Table, frame: &Frame, notes: &mut Notes) -> Re
     let (counts, populations) = (optional("n")?, optional("population")?);
     let groups =
         plan.group_column().filter(|column| table.has(column)).map(|column| table.texts(column)).transpose()?;
-    let places = frame.place(&table.ids_among("area", &frame.ids)?, file, notes)?;
+    let places = frame.place(&table.ids_among("area", &frame.areas)?, file, notes)?;
+    let places = frame.rows_of(table, places, notes)?;
     let row = |(number, area): (usize, Option<usize>)| {
         Some(Row {
             number,
@@ -106,7 +113,7 @@ fn observe(plan: &Plan, table: &Table, frame: &Frame, rows: &[&Row], notes: &mut
         let mut direct = given.or_else(|| stand_in.direct(estimate, row.n)).with_context(advice)?;
         direct.sample_size = row.n.filter(|_| stand_in.per_unit.is_some());
         let implied = row.effective_n.map(|size| estimate * (1.0 - estimate) / size);
-        areas[row.area] = Some(Sampled { direct, raw_variance: row.variance.or(implied), weight: None });
+        areas[row.area] = Some(Sampled { direct, raw_variance: row.variance.or(implied), weight: None, total: None });
     }
     let unknown = sampled.iter().zip(&given).filter(|pair| pair.1.is_none()).map(|pair| &frame.ids[pair.0.0.area]);
     if let Some(names) = Some(some_of(unknown)).filter(|names| !names.is_empty()) {

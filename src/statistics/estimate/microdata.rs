@@ -1,14 +1,17 @@
 //! Direct estimates from survey records.
 
-use anyhow::{Context, Result};
-use cellstat_sae::survey::{AreaMean, Design, DesignEffect, DomainMean, Domains, Pooled};
+use anyhow::{Context, Result, bail};
+use cellstat_sae::survey::{AreaMean, Correlation, Design, DesignEffect, DomainMean, Domains, Pooled};
+use cellstat_sae::units::Indicator;
+use cellstat_sae::{Direct, Transform};
 use itertools::{Itertools, izip};
 
-use super::codes;
 use super::frame::{Covariate, Frame};
-use super::observed::{self, Observed, Sampled};
+use super::observed::{self, Households, Observed, Sampled};
+use super::periods;
 use super::plan::Plan;
-use super::summary::{SurveyCounts, WiderDirect};
+use super::summary::{Subgroup, SurveyCounts, WiderDirect};
+use super::{codes, design};
 use crate::base::notes::Notes;
 use crate::config::Workspace;
 use crate::config::estimate::Estimate;
@@ -22,6 +25,9 @@ pub struct Records {
     pub values: Vec<Option<f64>>,
     pub domains: Domains,
     covariates: Vec<Vec<Option<f64>>>,
+    denominators: Option<Vec<Option<f64>>>,
+    /// Under a model over periods: what each is called, and its records.
+    rounds: Vec<(String, Vec<usize>)>,
     /// For each area of the frame, numbered as in `domains`.
     region_of_area: Vec<Option<usize>>,
     /// How many regions the frame has, and that of each area. The survey's own may be others.
@@ -38,27 +44,77 @@ pub async fn read(
     notes: &mut Notes,
 ) -> Result<Vec<Observed>> {
     let job = plan.job;
-    let survey = Survey::read(workspace, source, &further_columns(job), &["value"], notes).await?;
+    let mut known = further_columns(job);
+    known.extend(
+        ["fpc", "denominator"].into_iter().filter(|column| plan.names_column(column)).chain(plan.period_column()),
+    );
+    // A unit-level model's covariates may have any name.
+    known.extend(source.columns.keys().map(String::as_str).filter(|name| is_covariate(plan, frame, name)));
+    let mut survey =
+        Survey::read(workspace, source, &known, &["value"], job.replicate_weights.is_some(), notes).await?;
+    survey.design = design::refine(plan, &survey.table, survey.design)?;
     survey.check_strata(job.lonely_stratum, notes)?;
-    let areas = survey.areas(workspace, job.clusters.as_ref(), boundaries, &frame.ids, notes).await?;
+    let areas = survey.areas(workspace, job.clusters.as_ref(), boundaries, &frame.areas, notes).await?;
     let records = Records::read(plan, &survey.table, &areas, frame, notes)?;
     let blank = survey.outside_subsample + records.values.iter().filter(|value| value.is_none()).count();
     if blank > 0 {
         let all = survey.outside_subsample + records.values.len();
         tracing::info!("{}: {blank} of {all} records have no value and are left out", job.name);
     }
-    let mut all = vec![records.observe(plan, &survey.design, None).with_context(|| source.path.clone())?];
+    let observe = |subgroup: Option<Subgroup>, rows: Option<&[usize]>| -> Result<Observed> {
+        let mut observed = Observed { subgroup, ..records.observe(plan, &survey.design, rows)? };
+        if plan.model.is_unit_level() {
+            add_households(plan, frame, records.households(&survey, rows), &mut observed)?;
+        }
+        Ok(observed)
+    };
+    if plan.model.is_unit_level() && job.transform == Transform::Log {
+        let households = records.households(&survey, None);
+        if let Some(record) = households.values.iter().position(|&value| value <= 0.0) {
+            bail!(
+                "{}: a value of 0 or less has no logarithm. Add a constant to `value` and to `poverty_line`, or use \
+                 `model = \"m_quantile\"` without a `transform`",
+                survey.table.place(households.rows[record])
+            );
+        }
+    }
+    let mut all = vec![observe(None, None).with_context(|| source.path.clone())?];
     for (subgroup, rows) in observed::subgroups(job, &survey.table, notes)? {
-        let observed = records.observe(plan, &survey.design, Some(&rows));
-        let observed =
-            observed.with_context(|| format!("{}, {} = {}", source.path, subgroup.column, subgroup.value))?;
-        all.push(Observed { subgroup: Some(subgroup), ..observed });
+        let context = format!("{}, {} = {}", source.path, subgroup.column, subgroup.value);
+        all.push(observe(Some(subgroup), Some(&rows)).context(context)?);
     }
     for counts in all.iter_mut().flat_map(|observed| &mut observed.counts) {
         counts.records += survey.outside_subsample;
         counts.without_value += survey.outside_subsample;
     }
     Ok(all)
+}
+
+fn is_covariate(plan: &Plan, frame: &Frame, name: &str) -> bool {
+    let in_census = frame.census.as_ref().is_some_and(|census| census.holds(name));
+    let is_ours = ["area", "lon", "lat", "weight", "stratum", "cluster", "value"].contains(&name);
+    plan.model.is_unit_level() && !is_ours && (in_census || frame.covariates.iter().any(|it| it.name == name))
+}
+
+/// Also the census's populations, and the direct estimates of the one indicator that is no mean.
+fn add_households(plan: &Plan, frame: &Frame, households: Households, observed: &mut Observed) -> Result<()> {
+    if let Some(census) = &frame.census {
+        let sizes = census.sizes(&census.rows(observed.subgroup.as_ref())?, frame.ids.len());
+        observed.population = Some(sizes.into_iter().map(Some).collect());
+    }
+    if plan.indicator() == Indicator::Gini {
+        let records =
+            izip!(&households.areas, households.values.iter().copied().zip(households.weights.iter().copied()));
+        for (&area, own) in records.into_group_map() {
+            let (values, weights): (Vec<f64>, Vec<f64>) = own.into_iter().unzip();
+            let mut direct = Direct::new(Indicator::Gini.of(&values, &weights), f64::NAN);
+            direct.sample_size = Some(values.len() as f64);
+            observed.areas[area] = Some(Sampled { direct, raw_variance: None, weight: None, total: None });
+        }
+        observed.wider.iter_mut().for_each(|wider| wider.fill(None));
+    }
+    observed.households = Some(households);
+    Ok(())
 }
 
 pub fn further_columns(job: &Estimate) -> Vec<&str> {
@@ -76,8 +132,20 @@ impl Records {
         if plan.job.range.is_none() {
             codes::check(table, "value", notes)?;
         }
-        let values = observed::values(plan, table, "value")?;
+        let mut values = observed::values(plan, table, "value")?;
+        let denominators = plan.names_column("denominator").then(|| table.numbers("denominator")).transpose()?;
+        for (value, denominator) in values.iter_mut().zip(denominators.iter().flatten()) {
+            *value = denominator.and(*value);
+        }
         let area = frame.place(areas, table.name(), notes)?;
+        let area = frame.rows_of(table, area, notes)?;
+        let mut rounds = Vec::new();
+        if let Some(panel) = &frame.panel {
+            let mut records = periods::read(table)?.into_iter().zip(0..).into_group_map();
+            rounds.extend(
+                panel.periods.iter().map(|period| (period.to_string(), records.remove(period).unwrap_or_default())),
+            );
+        }
         let known = frame.regions.clone().unwrap_or_else(|| vec![None; frame.ids.len()]);
         let labels = match table.has("region") {
             true => table.texts("region")?,
@@ -99,10 +167,18 @@ impl Records {
         }
         let covariates = plan.job.survey_covariates.iter().map(|name| table.numbers(name)).try_collect()?;
         let (domains, (listed, numbers)) = (Domains { area, region, areas: frame.ids.len() }, frame.region_numbers());
-        Ok(Self { values, domains, covariates, region_of_area, published_regions: (listed.len(), numbers) })
+        Ok(Self {
+            values,
+            domains,
+            covariates,
+            denominators,
+            rounds,
+            region_of_area,
+            published_regions: (listed.len(), numbers),
+        })
     }
 
-    /// The records at those positions.
+    /// The records at those positions, of a survey with one round.
     pub fn take(&self, rows: &[usize]) -> Self {
         fn pick<T: Copy>(values: &[T], rows: &[usize]) -> Vec<T> {
             rows.iter().map(|&row| values[row]).collect()
@@ -112,37 +188,90 @@ impl Records {
             values: pick(&self.values, rows),
             domains: Domains { area: pick(area, rows), region: pick(region, rows), areas: *areas },
             covariates: self.covariates.iter().map(|values| pick(values, rows)).collect(),
+            denominators: self.denominators.as_ref().map(|all| pick(all, rows)),
+            rounds: Vec::new(),
             region_of_area: self.region_of_area.clone(),
             published_regions: self.published_regions.clone(),
         }
     }
 
+    fn households(&self, survey: &Survey, rows: Option<&[usize]>) -> Households {
+        let (all, weights) = ((0..self.values.len()).collect_vec(), survey.design.weights());
+        let usable = |&row: &usize| {
+            Some((row, self.domains.area[row]?, self.values[row]?, Some(weights[row]).filter(|&w| w > 0.0)?))
+        };
+        let (rows, areas, values, weights) = rows.unwrap_or(&all).iter().filter_map(usable).multiunzip();
+        Households { table: survey.table.clone(), rows, areas, values, weights }
+    }
+
     /// The direct estimates from all records or from `rows`. Either way the design stays whole.
     pub fn observe(&self, plan: &Plan, design: &Design, rows: Option<&[usize]>) -> Result<Observed> {
-        let restrict = |values: &[Option<f64>]| {
-            let mut own = if rows.is_some() { vec![None; values.len()] } else { values.to_vec() };
-            rows.into_iter().flatten().for_each(|&row| own[row] = values[row]);
-            own
-        };
-        let (job, values) = (plan.job, restrict(&self.values));
-        let pooled = design.pooled_means(&values, &self.domains, &plan.pooling())?;
-        let sampled = |mean: &AreaMean| Sampled {
-            direct: mean.direct,
-            raw_variance: Some(mean.design.variance),
-            weight: Some(mean.design.weight),
-        };
+        let (job, indicator) = (plan.job, plan.indicator());
+        let values = restrict(&self.values, rows).into_iter().map(|value| Some(indicator.term(value?))).collect_vec();
         let covariate = |(name, values): (&String, &Vec<Option<f64>>)| {
-            self.covariate(job, design, name, &restrict(values)).with_context(|| format!("survey covariate `{name}`"))
+            self.covariate(job, design, name, &restrict(values, rows))
+                .with_context(|| format!("survey covariate `{name}`"))
         };
-        Ok(Observed {
-            areas: pooled.areas.iter().map(|mean| mean.as_ref().map(sampled)).collect(),
-            wider: self.wider(job, design, &values)?,
-            is_share: values.iter().flatten().all(|&value| value == 0.0 || value == 1.0),
-            covariates: job.survey_covariates.iter().zip(&self.covariates).map(covariate).try_collect()?,
-            counts: Some(counts(design, &values, rows.map_or(values.len(), <[usize]>::len), &pooled)),
-            doubt: pooled.doubt,
+        let mut observed = Observed {
+            areas: vec![None; self.domains.areas],
+            is_share: self.denominators.is_none() && values.iter().flatten().all(|&value| value == 0.0 || value == 1.0),
             ..Observed::default()
-        })
+        };
+        let mut counts = counts(design, &values, rows.map_or(values.len(), <[usize]>::len));
+        let ratios = self.denominators.clone().map(|all| design.clone().over(all)).transpose()?;
+        let measured = ratios.as_ref().unwrap_or(design);
+        if self.rounds.is_empty() {
+            self.add_round(plan, measured, &values, &mut observed, &mut counts)?;
+        }
+        for (period, records) in &self.rounds {
+            let own = restrict(&values, Some(records));
+            if own.iter().all(Option::is_none) {
+                observed.wider.push(vec![None; 1 + self.published_regions.0]);
+                continue;
+            }
+            self.add_round(plan, measured, &own, &mut observed, &mut counts)
+                .with_context(|| format!("period {period}"))?;
+        }
+        observed.covariates = job.survey_covariates.iter().zip(&self.covariates).map(covariate).try_collect()?;
+        Ok(Observed { counts: Some(counts), ..observed })
+    }
+
+    /// Each round has its own variances.
+    fn add_round(
+        &self,
+        plan: &Plan,
+        design: &Design,
+        values: &[Option<f64>],
+        observed: &mut Observed,
+        counts: &mut SurveyCounts,
+    ) -> Result<()> {
+        let Pooled { areas, correlation, doubt, .. } = design.pooled_means(values, &self.domains, &plan.pooling())?;
+        let summed = self
+            .denominators
+            .as_ref()
+            .map(|all| all.iter().zip(values).map(|(own, value)| value.and(*own)).collect_vec());
+        let totals = design.totals(
+            summed.as_deref().unwrap_or(values),
+            &self.domains.area,
+            areas.len(),
+            plan.job.lonely_stratum,
+        )?;
+        for (sampled, mean, total) in izip!(&mut observed.areas, areas, totals) {
+            let Some(AreaMean { design, direct, .. }) = mean else { continue };
+            let (weight, total) =
+                if summed.is_some() { (total.map(|total| total.0), None) } else { (Some(design.weight), total) };
+            *sampled = Some(Sampled { direct, raw_variance: Some(design.variance), weight, total });
+            counts.used += design.records;
+            counts.without_area -= design.records;
+            counts.one_cluster_areas += usize::from(design.clusters == 1);
+        }
+        // One round that cannot show the correlation is what a reader must hear of.
+        if counts.correlation != Some(Correlation::Unknown) {
+            counts.correlation = Some(correlation);
+        }
+        observed.wider.push(self.wider(plan.job, design, values)?);
+        observed.doubt = doubt;
+        Ok(())
     }
 
     /// The nation's mean, which also counts the records without an area, and then each region's.
@@ -185,18 +314,22 @@ impl Records {
     }
 }
 
-fn counts(design: &Design, values: &[Option<f64>], in_subgroup: usize, pooled: &Pooled) -> SurveyCounts {
-    let means = &pooled.areas;
+/// Without the values of other rows.
+fn restrict(values: &[Option<f64>], rows: Option<&[usize]>) -> Vec<Option<f64>> {
+    let mut own = if rows.is_some() { vec![None; values.len()] } else { values.to_vec() };
+    rows.into_iter().flatten().for_each(|&row| own[row] = values[row]);
+    own
+}
+
+/// Before any record has been used for an area.
+fn counts(design: &Design, values: &[Option<f64>], in_subgroup: usize) -> SurveyCounts {
     let valued =
         values.iter().zip(design.weights()).filter(|(value, weight)| value.is_some() && **weight > 0.0).count();
-    let used = means.iter().flatten().map(|mean| mean.design.records).sum();
     SurveyCounts {
         records: values.len(),
-        used,
         outside_subgroup: values.len() - in_subgroup,
         without_value: in_subgroup - valued,
-        without_area: valued - used,
-        one_cluster_areas: means.iter().flatten().filter(|mean| mean.design.clusters == 1).count(),
-        correlation: Some(pooled.correlation),
+        without_area: valued,
+        ..SurveyCounts::default()
     }
 }

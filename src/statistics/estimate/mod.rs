@@ -2,12 +2,15 @@
 
 mod benchmark;
 mod codes;
+mod design;
 mod direct;
 mod doubts;
 mod frame;
+mod joint;
 mod microdata;
 mod model;
 mod observed;
+pub mod periods;
 mod plan;
 mod population;
 mod regions;
@@ -15,6 +18,7 @@ mod results;
 pub mod simulation;
 pub mod summary;
 mod table;
+mod truth;
 
 use anyhow::{Context, Result, bail};
 use datafusion::arrow::array::RecordBatch;
@@ -25,7 +29,9 @@ use self::plan::Plan;
 use self::population::Populations;
 pub use self::results::headline;
 use self::summary::{FOLDER, Summary};
+use self::truth::Truth;
 use super::jobs::choose;
+use super::validation::Validation;
 use crate::base::error::bail_usage;
 use crate::base::notes::Notes;
 use crate::config::GeographyConfig;
@@ -71,7 +77,7 @@ async fn run_job(
         );
     }
     let mut frame = Frame::read(workspace, plan, job.covariate_table.as_ref(), boundaries, &mut notes).await?;
-    let populations = Populations::read(workspace, job).await?;
+    let populations = Populations::read(workspace, plan, &mut notes).await?;
     if frame.regions.is_none() {
         frame.regions = populations.labels(&frame, "region")?;
     }
@@ -81,9 +87,10 @@ async fn run_job(
     } else if let Some(source) = &job.survey {
         samples = microdata::read(workspace, plan, source, &frame, boundaries, &mut notes).await?;
     }
+    let truth = Truth::read(workspace, plan, &frame, &mut notes).await?;
     let estimate = |observed: &observed::Observed| {
         let name = observed.result_name(job);
-        let result = results::produce(plan, &frame, observed, &populations, notes.branch(&name));
+        let result = results::produce(plan, &frame, observed, &populations, truth.as_ref(), notes.branch(&name));
         match &observed.subgroup {
             Some(subgroup) => result.with_context(|| format!("{} = {}", subgroup.column, subgroup.value)),
             None => result,
@@ -113,14 +120,16 @@ async fn commit(
             let endings = ["json", "parquet", "csv", "regions.parquet", "regions.csv"];
             endings.iter().for_each(|ending| outputs.remove(&format!("{stem}.{ending}")));
             map_files(&stem).iter().for_each(|(_, file)| outputs.remove(file));
+            Validation::stage(None, &stem, &mut outputs)?;
         }
     }
     for (summary, table) in results {
         let stem = format!("{FOLDER}/{}", summary.name);
         outputs.table(&stem, table)?;
         outputs.table(&format!("{stem}.regions"), &regions::table(&summary.regions)?)?;
+        Validation::stage(summary.validation.as_ref(), &stem, &mut outputs)?;
         match boundaries {
-            Some(areas) => areas.stage_geographic(&stem, table, &mut outputs)?,
+            Some(areas) => areas.stage_geographic(&stem, &periods::latest(table)?, &mut outputs)?,
             None => map_files(&stem).iter().for_each(|(_, file)| outputs.remove(file)),
         }
         outputs.json(&format!("{stem}.json"), summary)?;

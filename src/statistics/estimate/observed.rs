@@ -1,6 +1,7 @@
 //! What the survey says about each area, whether it came as records or as a table of estimates.
 
 use anyhow::{Result, bail};
+use cellstat_sae::units::Indicator;
 use cellstat_sae::{Direct, Doubt};
 use itertools::Itertools;
 
@@ -21,8 +22,8 @@ pub struct Observed {
     pub areas: Vec<Option<Sampled>>,
     /// About the variances of `areas`.
     pub doubt: Doubt,
-    /// From records: for the nation, then for each region of the frame.
-    pub wider: Vec<Option<WiderDirect>>,
+    /// From records, for each period: the nation's, then that of each region of the frame.
+    pub wider: Vec<Vec<Option<WiderDirect>>>,
     /// Whether the indicator is known to be a share.
     pub is_share: bool,
     /// Estimated from the survey itself.
@@ -31,6 +32,18 @@ pub struct Observed {
     /// For the benchmark.
     pub groups: Option<Vec<Option<String>>>,
     pub counts: Option<SurveyCounts>,
+    /// For a unit-level model.
+    pub households: Option<Households>,
+}
+
+/// The survey's records that have an area, a value and a weight above 0.
+pub struct Households {
+    pub table: Table,
+    /// Where each is in that table.
+    pub rows: Vec<usize>,
+    pub areas: Vec<usize>,
+    pub values: Vec<f64>,
+    pub weights: Vec<f64>,
 }
 
 #[derive(Clone, Copy)]
@@ -39,8 +52,10 @@ pub struct Sampled {
     pub direct: Direct,
     /// As given, or from the design.
     pub raw_variance: Option<f64>,
-    /// The sum of the survey's weights.
+    /// The sum of the survey's weights; for a ratio, times the denominators.
     pub weight: Option<f64>,
+    /// From records, Σwy and its variance.
+    pub total: Option<(f64, f64)>,
 }
 
 impl Observed {
@@ -71,6 +86,10 @@ pub fn values(plan: &Plan, table: &Table, column: &str) -> Result<Vec<Option<f64
     let values = table.numbers(column)?;
     if values.iter().all(Option::is_none) {
         bail!("{} has no value in its `{column}` column", table.name());
+    }
+    // The range is that of the indicator, and only a mean shares it with the values.
+    if plan.names_column("denominator") || plan.indicator() != Indicator::Mean {
+        return Ok(values);
     }
     let Some([low, high]) = plan.models_shares().then_some([0.0, 1.0]).or(plan.job.range) else { return Ok(values) };
     let outside =

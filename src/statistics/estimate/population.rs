@@ -5,11 +5,14 @@ use itertools::Itertools;
 
 use super::frame::Frame;
 use super::observed::Observed;
+use super::periods;
+use super::plan::Plan;
 use crate::base::error::bail_usage;
+use crate::base::notes::Notes;
 use crate::base::words::some_of;
 use crate::config::Workspace;
-use crate::config::estimate::Estimate;
-use crate::tables::{self, Table};
+use crate::statistics::crosswalk::{self, Content};
+use crate::tables::Table;
 
 /// In the covariate table. The second is what a `[[raster]]` named `population` gives.
 const COLUMNS: [&str; 2] = ["population", "population_sum"];
@@ -22,11 +25,13 @@ pub struct Populations(Option<Table>);
 pub type Column<T> = Vec<Option<T>>;
 
 impl Populations {
-    pub async fn read(workspace: &Workspace, job: &Estimate) -> Result<Self> {
+    pub async fn read(workspace: &Workspace, plan: &Plan<'_>, notes: &mut Notes) -> Result<Self> {
+        let job = plan.job;
         let Some(source) = &job.population else { return Ok(Self(None)) };
         let group = job.benchmark.as_ref().and_then(|benchmark| benchmark.by.as_deref());
         let known = ["area", "population", "region"].into_iter().chain(job.by.as_deref()).chain(group);
-        Ok(Self(Some(tables::read_table(workspace, source, &known.unique().collect_vec()).await?)))
+        let known = known.chain(plan.period_column()).unique().collect_vec();
+        Ok(Self(Some(crosswalk::read_table(workspace, source, &known, Content::Counts("population"), notes).await?)))
     }
 
     /// Every source of the areas' populations, the best first.
@@ -40,27 +45,32 @@ impl Populations {
 
     pub fn labels(&self, frame: &Frame, column: &str) -> Result<Option<Column<String>>> {
         let Some(table) = self.0.as_ref().filter(|table| table.has(column)) else { return Ok(None) };
-        let mut labels = vec![None; frame.ids.len()];
+        let mut labels = vec![None; frame.areas.len()];
         let rows = frame.find_all(&table.ids("area")?).into_iter().zip(table.texts(column)?);
         rows.filter_map(|(area, label)| Some((area?, label))).for_each(|(area, label)| labels[area] = label);
-        Ok(Some(labels))
+        Ok(Some(frame.spread(&labels)))
     }
 }
 
-/// Adds up the rows of each area: those of the subgroup, if the table tells subgroups apart.
+/// Adds up the rows of each area: those of the subgroup and the period, if the table tells them apart.
 fn sums(table: &Table, frame: &Frame, observed: &Observed) -> Result<Column<f64>> {
     let subgroup = observed.subgroup.as_ref().filter(|subgroup| table.has(&subgroup.column));
     let labels = subgroup.map(|subgroup| table.texts(&subgroup.column)).transpose()?;
     let belongs = |row: usize| labels.as_ref().and_then(|all| all[row].as_ref()) == subgroup.map(|own| &own.value);
     let mut sums = vec![None; frame.ids.len()];
-    for (row, pair) in frame.find_all(&table.ids("area")?).into_iter().zip(table.numbers("population")?).enumerate() {
+    let mut places = frame.find_all(&table.ids("area")?);
+    let panel = frame.panel.as_ref().filter(|_| table.has("period"));
+    if let Some(panel) = panel {
+        places = places.into_iter().zip(periods::read(table)?).map(|(area, period)| panel.row(area?, period)).collect();
+    }
+    for (row, pair) in places.into_iter().zip(table.numbers("population")?).enumerate() {
         if let (Some(area), Some(people)) = pair
             && belongs(row)
         {
             *sums[area].get_or_insert(0.0) += people;
         }
     }
-    Ok(sums)
+    Ok(if panel.is_some() { sums } else { frame.spread(&sums) })
 }
 
 /// From the first source that has a value for every area at the positions `kept`. `user` is who needs them.

@@ -9,6 +9,7 @@ use itertools::Itertools;
 
 use super::frame::Frame;
 use super::observed::Observed;
+use super::periods::{self, Period};
 use super::population::{Populations, first_complete};
 use super::summary::{Region, WiderDirect};
 use crate::base::notes::Notes;
@@ -42,21 +43,31 @@ pub fn people(
     people
 }
 
-/// The nation, then the regions by name. `people` and `benchmarked` go by the areas of the fit.
+/// The areas of one period.
+pub struct Members<'a> {
+    pub period: Option<Period>,
+    pub rows: &'a [usize],
+    /// Those of the rows that have an estimate. The next two and the draws go by these.
+    pub kept: Vec<usize>,
+    pub people: Option<Vec<f64>>,
+    pub benchmarked: Option<Vec<f64>>,
+    /// From records: the nation's, then each region's.
+    pub direct: Option<&'a Vec<Option<WiderDirect>>>,
+}
+
+/// The nation, then the regions by name. The first argument is [`Frame::region_numbers`].
 pub fn summarise(
-    frame: &Frame,
+    (names, numbers): &(Vec<String>, Vec<Option<usize>>),
     observed: &Observed,
-    kept: &[usize],
+    Members { period, rows, kept, people, benchmarked, direct }: &Members,
     draws: &Draws,
-    people: Option<&[f64]>,
-    benchmarked: Option<&[f64]>,
     level: f64,
 ) -> Result<Vec<Region>> {
-    let (names, numbers) = frame.region_numbers();
+    let (people, benchmarked) = (people.as_deref(), benchmarked.as_deref());
     let mut members = vec![Vec::new(); 1 + names.len()];
-    for (area, region) in numbers.iter().enumerate() {
+    for &area in *rows {
         members[0].push(area);
-        region.iter().for_each(|region| members[1 + region].push(area));
+        numbers[area].iter().for_each(|region| members[1 + region].push(area));
     }
     let weight = |area: usize| kept.binary_search(&area).ok().and_then(|at| Some((at, people?[at])));
     let summary = |(number, areas): (usize, Vec<usize>)| {
@@ -72,11 +83,12 @@ pub fn summarise(
             Some(WiderDirect { estimate, variance: Some(variance) })
         };
         Ok(Region {
+            period: *period,
             region: number.checked_sub(1).map(|region| names[region].clone()),
             areas: areas.len(),
             sampled_areas: areas.iter().filter(|&&area| observed.areas[area].is_some()).count(),
             population,
-            direct: observed.wider.get(number).copied().unwrap_or_else(from_table),
+            direct: direct.map_or_else(from_table, |direct| direct[number]),
             model: population.map(|_| draws.mean_of(&weights, level)).transpose()?.filter(|it| it.mse.is_finite()),
             benchmarked: benchmarked.and_then(mean),
         })
@@ -102,6 +114,9 @@ pub fn table(regions: &[Region]) -> Result<RecordBatch> {
         ("lower", figure(|it| Some(it.model?.lower))),
         ("upper", figure(|it| Some(it.model?.upper))),
     ];
+    if regions.iter().any(|it| it.period.is_some()) {
+        columns.insert(2, ("period", periods::column(regions.iter().filter_map(|it| it.period))));
+    }
     if regions.iter().any(|it| it.benchmarked.is_some()) {
         columns.push(("benchmarked", figure(|it| it.benchmarked)));
     }

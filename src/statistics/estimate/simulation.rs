@@ -57,6 +57,9 @@ pub async fn run(geography: &GeographyConfig, job: &Estimate, runs: usize) -> Re
     let Some(design) = &job.simulate else {
         bail_usage!("estimate `{}` has no [estimate.simulate]; `cellstat simulate --help` shows one", job.name);
     };
+    if plan.model.has_periods() || plan.model.is_unit_level() || plan.names_column("denominator") {
+        bail_usage!("a simulation takes only area-level models of one round, and no `denominator`");
+    }
     if design.clusters_per_stratum == 0 || design.units_per_cluster == 0 {
         bail_usage!("`clusters_per_stratum` and `units_per_cluster` must be at least 1");
     }
@@ -97,12 +100,7 @@ impl<'a> Scenario<'a> {
             sums[area] += value;
         }
         let truth = sums.iter().zip(&sizes).map(|(sum, &size)| (size > 0.0).then(|| sum / size)).collect();
-        let mut interpolated = vec![false; sizes.len()];
-        if frame.table.has("interpolated") {
-            let is_set =
-                |flag: Option<String>| flag.is_some_and(|flag| flag == "1" || flag.eq_ignore_ascii_case("true"));
-            interpolated = frame.table.texts("interpolated")?.into_iter().map(is_set).collect();
-        }
+        let interpolated = frame.interpolated()?;
         Ok(Self { plan, design, population, frame, records, sizes, truth, interpolated })
     }
 
@@ -142,7 +140,14 @@ impl<'a> Scenario<'a> {
             self.population.sample(self.design.clusters_per_stratum, self.design.units_per_cluster, job.seed, run)?;
         let mut observed = self.records.take(&units).observe(self.plan, &design, None)?;
         observed.population = Some(self.sizes.iter().copied().map(Some).collect());
-        let fitted = model::fit(self.plan, &self.frame, &observed, job.seed.wrapping_add(1 + run as u64), quiet)?;
+        let fitted = model::fit(
+            self.plan,
+            &self.frame,
+            &observed,
+            &Populations::default(),
+            job.seed.wrapping_add(1 + run as u64),
+            quiet,
+        )?;
         let (kept, spread) = (&fitted.kept, &fitted.uncertainty);
 
         let mut guesses = Vec::new();

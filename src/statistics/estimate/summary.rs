@@ -9,11 +9,15 @@ use anyhow::{Context, Result, ensure};
 use cellstat_sae::benchmark::Adjustment;
 use cellstat_sae::diagnostics::{Diagnostics, Test};
 use cellstat_sae::survey::Correlation;
-use cellstat_sae::{Aggregate, BackTransform, Coefficient, Convergence, Dropped, Interval, Method, Transform};
+use cellstat_sae::{
+    Aggregate, BackTransform, Coefficient, Convergence, Dropped, Interval, Method, Parameters, Transform,
+};
 use serde::{Deserialize, Serialize};
 
+use super::periods::Period;
 use crate::config::Workspace;
-use crate::config::estimate::{Estimate, Model, Mse};
+use crate::config::estimate::{Estimate, Indicator, Model, Mse};
+use crate::statistics::validation::Validation;
 use crate::tables::output::FORMAT_VERSION;
 
 pub const FOLDER: &str = "estimates";
@@ -29,9 +33,12 @@ pub struct Summary {
     pub job: String,
     pub subgroup: Option<Subgroup>,
     pub areas: usize,
+    /// In any period.
     pub sampled_areas: usize,
-    /// Variance of the area effects, on the model's scale.
-    pub sigma2_u: f64,
+    /// Variance of the area effects, on the model's scale. The M-quantile model has none.
+    pub sigma2_u: Option<f64>,
+    #[serde(flatten)]
+    pub parameters: Parameters,
     /// Of the spatial model.
     pub rho: Option<f64>,
     /// `intercept` first, in the covariates' own units.
@@ -44,17 +51,29 @@ pub struct Summary {
     /// One entry for the nation, or one per group; empty without a benchmark.
     pub benchmark: Vec<BenchmarkGroup>,
     pub survey: Option<SurveyCounts>,
-    /// The nation, then each region.
+    /// The nation, then each region; period after period, if there are any.
     #[serde(default)]
     pub regions: Vec<Region>,
     /// Whether the areas of a region share what the model misses.
     pub region_test: Option<Test>,
-    /// Of the column `p_above`.
+    /// Whether the areas of a round share what the model misses.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub round_test: Option<Test>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub validation: Option<Validation>,
+    /// Of the column `p_above`, in the latest period.
     pub threshold: Option<Threshold>,
     pub sources: Option<Sources>,
     pub settings: Settings,
     pub seed: u64,
     pub warnings: Vec<String>,
+}
+
+impl Summary {
+    /// Whether the model found nothing that sets an area apart from its regression.
+    pub fn lacks_effects(&self) -> bool {
+        self.sigma2_u == Some(0.0) && self.parameters.sigma2_time.is_none_or(|variance| variance == 0.0)
+    }
 }
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
@@ -67,6 +86,12 @@ pub struct Subgroup {
 #[derive(Clone, Debug, Deserialize, Serialize)]
 pub struct Settings {
     pub model: Model,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub spline: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub indicator: Option<Indicator>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub poverty_line: Option<f64>,
     pub method: Option<Method>,
     pub transform: Transform,
     pub back_transform: BackTransform,
@@ -88,6 +113,8 @@ pub struct Settings {
 pub struct BenchmarkGroup {
     /// `None` for the nation.
     pub group: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub period: Option<Period>,
     /// `None` for a group with neither a sample nor a given target, which is left as it is.
     pub target: Option<f64>,
     /// The population-weighted mean of the estimates before benchmarking.
@@ -96,6 +123,8 @@ pub struct BenchmarkGroup {
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
 pub struct Region {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub period: Option<Period>,
     /// `None` for the nation.
     pub region: Option<String>,
     pub areas: usize,
@@ -135,6 +164,8 @@ pub struct Sources {
     /// The file of records, or of direct estimates.
     pub survey: String,
     pub covariates: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub census: Option<String>,
     /// The scheme of the refresh that made the covariates.
     pub mapping: Option<String>,
 }

@@ -3,14 +3,15 @@
 use std::sync::Arc;
 
 use anyhow::Result;
-use cellstat_sae::Draws;
 use datafusion::arrow::array::{ArrayRef, BooleanArray, Int64Array, RecordBatch};
 use itertools::Itertools;
 
 use super::benchmark::Outcome;
 use super::frame::Frame;
+use super::joint::Standing;
 use super::model::Fitted;
 use super::observed::{Observed, Sampled};
+use super::periods;
 use crate::tables::output::columns::{numbers, texts};
 
 type Columns = Vec<(&'static str, ArrayRef)>;
@@ -28,14 +29,14 @@ impl Rows {
     }
 }
 
+/// `people` gives the totals, and goes by the areas of the fit as `standings` do.
 pub fn of_areas(
     frame: &Frame,
     observed: &Observed,
     fitted: &Fitted,
     benchmarked: Option<&Outcome>,
-    draws: &Draws,
-    threshold: f64,
-    level: f64,
+    standings: &[Standing],
+    people: Option<&[f64]>,
 ) -> Result<RecordBatch> {
     let Fitted { kept, fit, uncertainty, .. } = fitted;
     let rows = Rows((0..frame.ids.len()).map(|area| kept.binary_search(&area).ok()).collect());
@@ -44,7 +45,7 @@ pub fn of_areas(
     let cvs = fit.estimates().iter().zip(&uncertainty.mse).map(|(&estimate, &mse)| cv(estimate, mse)).collect_vec();
     let extrapolated = fit.extrapolated();
     let mut columns: Columns = vec![
-        ("area", texts(frame.ids.iter().map(Some))),
+        ("area", texts(frame.area_of.iter().map(|&area| frame.areas.get(area)))),
         ("in_sample", Arc::new(observed.areas.iter().map(|area| Some(area.is_some())).collect::<BooleanArray>())),
         ("direct", surveyed(|area| Some(area.direct.estimate))),
         ("direct_variance", surveyed(|area| area.raw_variance)),
@@ -59,6 +60,9 @@ pub fn of_areas(
         ("direct_cv", surveyed(|area| Some(cv(area.direct.estimate, area.direct.variance)))),
         ("extrapolated", Arc::new(rows.0.iter().map(|&at| Some(extrapolated[at?])).collect::<BooleanArray>())),
     ];
+    if let Some(panel) = &frame.panel {
+        columns.insert(1, ("period", periods::column(panel.of_row.iter().copied())));
+    }
     if let Some(Outcome { areas, mse, .. }) = benchmarked {
         columns.extend([
             ("benchmarked", rows.numbers(&areas.estimates)),
@@ -68,20 +72,34 @@ pub fn of_areas(
         ]);
     }
     columns.extend([("name", labels(&frame.names)), ("region", labels(&frame.regions))]);
-    columns.extend(from_draws(draws, &rows, threshold, level)?);
+    columns.extend(from_draws(standings, &rows));
+    columns.extend(fit.quantiles().map(|quantiles| ("q", rows.numbers(quantiles))));
+    if let Some(people) = people {
+        let (estimates, mse) =
+            benchmarked.map_or((fit.estimates(), &uncertainty.mse), |it| (&it.areas.estimates[..], &it.mse));
+        let times = |values: &[f64], power| {
+            rows.numbers(&values.iter().zip(people).map(|(value, n)| value * n.powi(power)).collect_vec())
+        };
+        columns.extend([("total", times(estimates, 1)), ("total_mse", times(mse, 2))]);
+        if observed.counts.is_some() {
+            columns.push(("direct_total", surveyed(|area| Some(area.total?.0))));
+            columns.push(("direct_total_variance", surveyed(|area| Some(area.total?.1))));
+        }
+    }
     Ok(RecordBatch::try_from_iter(columns)?)
 }
 
-/// What needs all areas' values together. Every model has the draws, so a column added here serves them all.
-fn from_draws(draws: &Draws, rows: &Rows, threshold: f64, level: f64) -> Result<Columns> {
-    let ranks = draws.ranks();
-    let rank_intervals = ranks.intervals(level)?;
-    Ok(vec![
-        ("p_above", rows.numbers(&draws.probability(|value| value > threshold))),
-        ("rank", rows.integers(|at| ranks.estimates()[at])),
-        ("rank_lower", rows.integers(|at| rank_intervals[at].0.floor())),
-        ("rank_upper", rows.integers(|at| rank_intervals[at].1.ceil())),
-    ])
+fn from_draws(standings: &[Standing], rows: &Rows) -> Columns {
+    let chance = |of: fn(&Standing) -> f64| rows.numbers(&standings.iter().map(of).collect_vec());
+    vec![
+        ("p_above", chance(|it| it.p_above)),
+        ("rank", rows.integers(|at| standings[at].rank)),
+        ("rank_lower", rows.integers(|at| standings[at].rank_interval.0)),
+        ("rank_upper", rows.integers(|at| standings[at].rank_interval.1)),
+        ("fifth", rows.integers(|at| standings[at].fifth)),
+        ("p_lowest_fifth", chance(|it| it.p_lowest_fifth)),
+        ("p_highest_fifth", chance(|it| it.p_highest_fifth)),
+    ]
 }
 
 /// Not finite for an estimate of 0, which the output turns into null.

@@ -11,6 +11,7 @@ use serde_json::{Map, Value};
 
 use super::Released;
 use super::attributes::distinct;
+use super::forest::{self, Attack};
 use super::records::Records;
 use crate::base::words::percent;
 use crate::config::Workspace;
@@ -23,6 +24,7 @@ pub struct Assessment {
     pub utility: Utility,
     pub risk: Risk,
     pub by_area: RecordBatch,
+    pub by_stratum: RecordBatch,
 }
 
 /// Means over the areas that have true records.
@@ -41,6 +43,8 @@ pub struct Risk {
     population_unique: Option<f64>,
     /// Those of them whose keys and true area appear together in the release.
     population_unique_released: Option<f64>,
+    #[serde(flatten)]
+    forest: Attack,
 }
 
 /// An area and the levels of the keys.
@@ -73,6 +77,7 @@ pub async fn assess(
         let counted = chances.as_ref()?.iter().zip(&true_cells).filter(|(_, cell)| counts(cell));
         Some(counted.fold(0.0, |sum, (chance, _)| sum + chance) / records.len() as f64)
     };
+    let (forest, by_stratum) = forest::attack(records, truth, shown, &released.known_places, chances.as_deref())?;
     let risk = Risk {
         area_recovered: match job.method {
             // Each true record comes with a position, and the area around that is the best guess.
@@ -84,9 +89,10 @@ pub async fn assess(
         area_guessed: area_guessed(&released.known_places, true_areas)?,
         population_unique: share_unique(&|_| true),
         population_unique_released: share_unique(&|cell| shown_cells.contains(cell)),
+        forest,
     };
     let (utility, by_area) = summarise(&job.attributes, &names, &utility(truth, shown)?)?;
-    Ok(Assessment { utility, risk, by_area })
+    Ok(Assessment { utility, risk, by_area, by_stratum })
 }
 
 fn summarise(attributes: &[String], areas: &[Option<String>], values: &[Vec<f64>]) -> Result<(Utility, RecordBatch)> {
@@ -150,11 +156,13 @@ async fn unique_in_population(
 
 impl std::fmt::Display for Assessment {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let Risk { area_recovered, area_guessed, population_unique, population_unique_released } = self.risk;
+        let Risk { area_recovered, area_guessed, population_unique, population_unique_released, forest } = self.risk;
         if let Some(mean) = self.utility.mean {
             writeln!(f, "  utility: {mean:.3} (1 is no loss)")?;
         }
         writeln!(f, "  true area recovered: {} (by guessing {})", percent(area_recovered), percent(area_guessed))?;
+        let (found, by_chance) = (percent(forest.area_recovered_forest), percent(forest.area_guessed_at_random));
+        writeln!(f, "  by a random forest: {found} (at random {by_chance})")?;
         if let Some((all, shown)) = population_unique.zip(population_unique_released) {
             writeln!(f, "  unique in their area: {} (shown there by the release {})", percent(all), percent(shown))?;
         }

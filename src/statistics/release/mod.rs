@@ -1,11 +1,13 @@
 //! The `[[release]]` jobs: survey microdata made safer to hand over.
 //!
 //! `output` gets the release and a summary of it. Whatever would weaken the release in the same hands goes to the
-//! job's private folder: the true records, and the utility by area, which shows where the clusters are.
+//! job's private folder: the true records, the risk by stratum, and the utility by area, which shows where the
+//! clusters are.
 
 mod assessment;
 mod attributes;
 mod constraints;
+mod forest;
 mod geomask;
 mod records;
 mod safeguards;
@@ -98,6 +100,7 @@ async fn stage(geography: &GeographyConfig, job: &Release, outputs: &mut Outputs
 
     let mut private = Outputs::new(geography.workspace.locate(&private_folder(job))?);
     private.table("utility", &assessment.by_area)?;
+    private.table("risk", &assessment.by_stratum)?;
     if let Some(true_records) = &released.true_records {
         private.table("true_records", true_records)?;
         let file = geography.workspace.locate(&private_folder(job))?.join("true_records.csv");

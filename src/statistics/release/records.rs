@@ -32,7 +32,7 @@ pub struct Records {
 impl Records {
     pub async fn read(workspace: &Workspace, job: &Release, notes: &mut Notes) -> Result<Self> {
         let known = job.attributes.iter().map(String::as_str).chain(["urban"]).collect_vec();
-        let survey = Survey::read(workspace, &job.survey, &known, &[], notes).await?;
+        let survey = Survey::read(workspace, &job.survey, &known, &[], false, notes).await?;
         let cluster_ids = survey.table.ids("cluster")?;
         let (values, attributes) = attributes::read(&survey.table, job)?;
         let by_cluster = survey.design.clusters().iter().copied().zip(0..).into_group_map();

@@ -37,6 +37,9 @@ fn check_method_keys(job: &Release) -> Result<()> {
     if let Some((key, ..)) = keys.iter().find(|&&(_, given, method)| given && method != job.method) {
         bail_usage!("`{key}` belongs to the other `method`; remove it");
     }
+    if job.survey.crosswalk.is_some() {
+        bail_usage!("a release takes no `crosswalk`; remove it");
+    }
     if let Err(error) = super::geomask::settings(job).check() {
         bail_usage!("{error}");
     }

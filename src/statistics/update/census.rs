@@ -4,11 +4,13 @@ use anyhow::{Result, bail, ensure};
 use cellstat_sae::spree::poverty::People;
 
 use super::Domain;
+use super::imputation::{Imputed, Rows};
 use super::poverty::Poverty;
 use crate::base::notes::Notes;
 use crate::config::Workspace;
 use crate::config::source::TableSource;
-use crate::statistics::columns::{self, Labels, amounts};
+use crate::statistics::columns::{Labels, amounts};
+use crate::statistics::crosswalk::{self, Content};
 use crate::tables::Table;
 
 const MOST_CATEGORIES: usize = 1_000;
@@ -28,6 +30,7 @@ pub struct Census {
     counts: Vec<f64>,
     /// By area and group; empty without a poverty index.
     profiles: Vec<People>,
+    pub imputed: Vec<Imputed>,
 }
 
 impl Census {
@@ -37,8 +40,8 @@ impl Census {
         poverty: Option<&Poverty>,
         notes: &mut Notes,
     ) -> Result<Self> {
-        let known = [vec!["area", "region", "group", "count"], Poverty::columns(poverty)].concat();
-        let table = columns::read(workspace, source, &known).await?;
+        let known = [vec!["area", "region", "group", "count"], Poverty::known_columns(poverty)].concat();
+        let table = crosswalk::read_table(workspace, source, &known, Content::Counts("count"), notes).await?;
         let (areas, row_areas) = Labels::of(&table.ids("area")?);
         let (regions, row_regions) = Labels::of(&table.ids("region")?);
         let grouped = table.has("group");
@@ -51,8 +54,9 @@ impl Census {
         let region_of = regions_of_areas(&table, &row_areas, &row_regions)?;
         let mut areas_of = vec![Vec::new(); regions.len()];
         region_of.iter().enumerate().for_each(|(area, &region)| areas_of[region].push(area));
-        let (counts, profiles) = Default::default();
-        let mut census = Self { areas, regions, groups, grouped, categories, region_of, areas_of, counts, profiles };
+        let (counts, profiles, imputed) = Default::default();
+        let mut census =
+            Self { areas, regions, groups, grouped, categories, region_of, areas_of, counts, profiles, imputed };
         census.check_size(&source.path)?;
 
         census.counts = vec![0.0; census.cells()];
@@ -88,7 +92,10 @@ impl Census {
     ) -> Result<()> {
         self.profiles = vec![People::new(); self.areas.len() * self.groups.len()];
         let mut everyone = vec![0.0; self.profiles.len()];
-        for ((&slot, &count), profile) in slots.iter().zip(counts).zip(poverty.profiles(table, notes)?) {
+        let regions = slots.iter().map(|slot| Some(self.region_of[slot / self.groups.len()])).collect();
+        let (profiles, imputed) = poverty.profiles(&Rows { table, regions, years: None, weights: counts }, notes)?;
+        self.imputed = imputed;
+        for ((&slot, &count), profile) in slots.iter().zip(counts).zip(profiles) {
             everyone[slot] += count;
             if let Some(profile) = profile.filter(|_| count > 0.0) {
                 *self.profiles[slot].entry(profile).or_default() += count;

@@ -9,6 +9,7 @@ use itertools::{Itertools, izip};
 
 use super::Domain;
 use super::census::Census;
+use super::imputation::{Imputed, Rows};
 use super::poverty::Poverty;
 use super::totals::Totals;
 use crate::base::notes::Notes;
@@ -30,6 +31,7 @@ pub struct RegionMargins {
     margins: BTreeMap<Domain, Margins>,
     /// The survey's weights by deprivation profile; empty without a poverty index.
     pub profiles: BTreeMap<Domain, People>,
+    pub imputed: Vec<Imputed>,
 }
 
 /// Weights by category, for each cluster of each stratum.
@@ -50,8 +52,8 @@ impl RegionMargins {
             margins.read_table(geography, source, census, notes).await?;
         } else {
             let answers = Poverty::columns(poverty);
-            let known = [&["year", "group"], &answers[..]].concat();
-            let survey = Survey::read(&geography.workspace, source, &known, &answers, notes).await?;
+            let known = [&["year", "group"], &Poverty::known_columns(poverty)[..]].concat();
+            let survey = Survey::read(&geography.workspace, source, &known, &answers, false, notes).await?;
             let years = match job.years.as_deref().unwrap_or(&totals.years()) {
                 &[only] if !survey.table.has("year") => vec![only; survey.table.len()],
                 _ => years(&survey.table)?,
@@ -133,9 +135,12 @@ impl RegionMargins {
     ) -> Result<()> {
         let (strata, clusters, weights) = (survey.design.strata(), survey.design.clusters(), survey.design.weights());
         let categories = match poverty {
-            None => survey_categories(&survey.table, census, notes)?,
+            None => categories_of_rows(&survey.table, census, notes)?,
             Some(poverty) => {
-                let profiles = poverty.profiles(&survey.table, notes)?;
+                let regions = domains.iter().map(|domain| domain.map(|domain| domain.region)).collect();
+                let rows = Rows { table: &survey.table, regions, years: Some(years), weights };
+                let (profiles, imputed) = poverty.profiles(&rows, notes)?;
+                self.imputed = imputed;
                 for (domain, profile, weight) in izip!(domains, &profiles, weights) {
                     let (Some(domain), Some(profile)) = (domain, profile) else { continue };
                     *self.profiles.entry(*domain).or_default().entry(*profile).or_default() += weight;
@@ -211,7 +216,7 @@ async fn survey_regions(
     notes: &mut Notes,
 ) -> Result<Vec<Option<usize>>> {
     let table = &survey.table;
-    if table.has("region") || !(table.has("area") || table.has("lon")) {
+    if survey.crosswalk.is_none() && (table.has("region") || !(table.has("area") || table.has("lon"))) {
         return census.regions.match_rows(table, "region", notes);
     }
     let boundaries = if table.has("area") { None } else { Areas::load(geography).await? };
@@ -224,7 +229,7 @@ async fn survey_regions(
         .collect())
 }
 
-fn survey_categories(table: &Table, census: &Census, notes: &mut Notes) -> Result<Vec<Option<usize>>> {
+pub fn categories_of_rows(table: &Table, census: &Census, notes: &mut Notes) -> Result<Vec<Option<usize>>> {
     let names = table.texts("category")?;
     if let Some(first) = names.iter().position(Option::is_none) {
         let rows = rows_from(table, first, names.iter().filter(|name| name.is_none()).count());

@@ -3,11 +3,13 @@
 mod auxiliary;
 mod census;
 mod fitting;
+mod imputation;
 mod margins;
 mod poverty;
 mod poverty_table;
 pub mod tables;
 mod totals;
+mod truth;
 
 use std::collections::BTreeMap;
 
@@ -21,6 +23,8 @@ use self::fitting::{Fitted, Inputs};
 use self::margins::RegionMargins;
 use self::poverty::Poverty;
 use self::totals::Totals;
+use self::truth::Truth;
+use super::validation::Validation;
 use crate::base::error::bail_usage;
 use crate::base::notes::Notes;
 use crate::config::GeographyConfig;
@@ -89,7 +93,7 @@ fn check(job: &Update) -> Result<()> {
 /// Returns the line that tells the user about the result.
 async fn stage(geography: &GeographyConfig, job: &Update, outputs: &mut Outputs) -> Result<String> {
     let notes = &mut Notes::about(&job.name);
-    let poverty = job.poverty.as_ref().map(Poverty::new).transpose()?;
+    let poverty = job.poverty.as_ref().map(|settings| Poverty::new(settings, job.seed)).transpose()?;
     let census = Census::read(&geography.workspace, &job.census, poverty.as_ref(), notes).await?;
     let totals = Totals::read(&geography.workspace, &job.totals, &census, notes).await?;
     let margins = RegionMargins::read(geography, job, &census, &totals, poverty.as_ref(), notes).await?;
@@ -109,7 +113,13 @@ async fn stage(geography: &GeographyConfig, job: &Update, outputs: &mut Outputs)
         Some(poverty) => outputs.table(&format!("{stem}.mpi"), &poverty.table(&inputs, &fitted, notes)?)?,
         None => ["csv", "parquet"].iter().for_each(|ending| outputs.remove(&format!("{stem}.mpi.{ending}"))),
     }
-    outputs.json(&format!("{stem}.json"), &summary(&inputs, &years, &fitted, notes))?;
+    let mut validation = None;
+    if let Some(source) = &job.truth {
+        let truth = Truth::read(&geography.workspace, source, &census, poverty.as_ref(), notes).await?;
+        validation = Some(truth.validate(&census, &fitted, notes)?);
+    }
+    Validation::stage(validation.as_ref(), &stem, outputs)?;
+    outputs.json(&format!("{stem}.json"), &summary(&inputs, &years, &fitted, validation, notes))?;
     let file = geography.workspace.output()?.join(&format!("{stem}.csv"));
     Ok(format!("{}: {} areas updated to {}, in {file}", job.name, census.areas.len(), years.iter().join(", ")))
 }
@@ -127,17 +137,25 @@ fn years(job: &Update, totals: &Totals, margins: &RegionMargins, notes: &mut Not
     years
 }
 
-fn summary(inputs: &Inputs, years: &[i32], fitted: &[Fitted], notes: &Notes) -> serde_json::Value {
+fn summary(
+    inputs: &Inputs,
+    years: &[i32],
+    fitted: &[Fitted],
+    validation: Option<Validation>,
+    notes: &Notes,
+) -> serde_json::Value {
     let Inputs { job, census, margins, auxiliary, .. } = inputs;
     let mut dynamic: BTreeMap<i32, Vec<&str>> = years.iter().map(|&year| (year, Vec::new())).collect();
     for one in fitted.iter().filter(|one| one.dynamic && one.domain.group == 0) {
         dynamic.entry(one.domain.year).or_default().push(&census.regions[one.domain.region]);
     }
+    let imputed = census.imputed.iter().chain(&margins.imputed).collect_vec();
     let held_fixed = [
         ("totals", true),
         ("margins", margins.any_fixed()),
         ("census_shares", fitted.iter().any(|one| !one.dynamic)),
         ("auxiliary", auxiliary.is_some_and(|auxiliary| !auxiliary.varies())),
+        ("imputation", !imputed.is_empty()),
     ];
     json!({
         "format_version": FORMAT_VERSION,
@@ -153,6 +171,8 @@ fn summary(inputs: &Inputs, years: &[i32], fitted: &[Fitted], notes: &Notes) -> 
         "replicates_failed": fitted.iter().map(|one| one.mse.failed).sum::<usize>(),
         "seed": job.seed,
         "held_fixed": held_fixed.iter().filter(|(_, held)| *held).map(|(input, _)| input).collect_vec(),
+        "imputed": imputed,
+        "validation": validation,
         "warnings": notes.warnings,
         "settings": job,
     })

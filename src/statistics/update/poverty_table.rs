@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use cellstat_sae::spree::poverty::{Measures, People};
+use cellstat_sae::spree::{self, Table};
 use datafusion::arrow::array::{Int32Array, RecordBatch};
 use itertools::{Itertools, iproduct};
 use rayon::prelude::*;
@@ -47,7 +48,26 @@ impl Poverty {
                  contributions there stay as in the census"
             ));
         }
-        rows.extend(updated.into_iter().flat_map(|(rows, _)| rows));
+        let mut unmet = Vec::new();
+        for (one, (mut own, _)) in fitted.iter().zip(updated) {
+            for (indicator, name) in self.indicators.iter().enumerate() {
+                let rate = surveys.get(&one.domain).map(|people| self.index.measure(people).deprived[indicator]);
+                let then = census.areas_of[one.domain.region]
+                    .iter()
+                    .map(|&area| rows[area * census.groups.len() + one.domain.group].measures.deprived[indicator]);
+                let (shares, met) =
+                    deprived(then.collect(), &one.counts.area_totals(), rate.filter(|rate| rate.is_finite()));
+                own.iter_mut().zip(shares).for_each(|(row, share)| row.measures.deprived[indicator] = share);
+                unmet.extend((!met).then(|| format!("`{name}` ({})", census.describe(one.domain))));
+            }
+            rows.extend(own);
+        }
+        if !unmet.is_empty() {
+            notes.warn(format!(
+                "the census cannot be scaled to the survey's rate of {}; the shares deprived there stay as in the census",
+                some_of(unmet)
+            ));
+        }
         self.to_batch(census, &rows)
     }
 
@@ -85,6 +105,28 @@ impl Poverty {
         for (indicator, name) in names.iter().enumerate() {
             columns.push((name, measure(&|measures| measures.contributions[indicator])));
         }
+        let named =
+            |prefix: &str| self.indicators.iter().map(|indicator| format!("{prefix}_{indicator}")).collect_vec();
+        let (rates, drivers) = (named("deprived"), named("headcount_contribution"));
+        for (indicator, name) in rates.iter().enumerate() {
+            columns.push((name, measure(&|measures| measures.deprived[indicator])));
+        }
+        for (indicator, name) in drivers.iter().enumerate() {
+            columns.push((name, measure(&|measures| self.index.headcount_contributions(measures)[indicator])));
+        }
         Ok(RecordBatch::try_from_iter(columns)?)
+    }
+}
+
+/// Updates the areas' shares with one deprivation as a table of its own, to their `people` and the region's `rate`.
+/// Without a rate they stay as they were. So they do if it cannot be met, and then the flag is false.
+fn deprived(then: Vec<f64>, people: &[f64], rate: Option<f64>) -> (Vec<f64>, bool) {
+    let total: f64 = people.iter().sum();
+    let Some(rate) = rate.filter(|_| total > 0.0) else { return (then, true) };
+    let cells = then.iter().flat_map(|&share| if share.is_nan() { [0.0; 2] } else { [share, (1.0 - share).max(0.0)] });
+    let margins = [rate * total, (1.0 - rate).max(0.0) * total];
+    match Table::new(2, cells.collect()).and_then(|table| spree::fit(&table, people, &margins)) {
+        Ok(now) => (now.rows().map(|row| row[0] / (row[0] + row[1])).collect(), true),
+        Err(_) => (then, false),
     }
 }

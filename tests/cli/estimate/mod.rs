@@ -1,14 +1,18 @@
 mod as_offices_keep_them;
+mod designs;
 mod direct_table;
 mod faults;
+mod further_models;
 mod joint;
 mod microdata;
+mod periods;
 mod reference;
 mod simulate;
+mod units;
 
 use std::fmt::Write;
 
-use crate::support::{Project, Row, number};
+use crate::support::{Project, Row, assert_close, csv_rows, fixture, number};
 
 /// A project whose one job, `y`, takes both its direct estimates and its covariates from `table`.
 fn project(table: &str, settings: &str) -> Project {
@@ -48,6 +52,17 @@ fn shares() -> String {
 #[track_caller]
 fn column(rows: &[Row], name: &str) -> Vec<f64> {
     rows.iter().map(|row| number(row, name).unwrap_or(f64::NAN)).collect()
+}
+
+/// Each pair names a column of ours and the one of the fixture that it must equal.
+#[track_caller]
+fn assert_columns(rows: &[Row], expected: &str, pairs: &[(&str, &str)], tolerance: f64) {
+    let expected = csv_rows(&fixture(expected));
+    assert_eq!(rows.len(), expected.len());
+    for (ours, theirs) in pairs {
+        let values = column(rows, ours).into_iter().zip(column(&expected, theirs));
+        values.for_each(|(ours, theirs)| assert_close(ours, theirs, tolerance));
+    }
 }
 
 /// Over the values that are there.

@@ -1,5 +1,6 @@
 //! `cellstat release`.
 
+mod forest;
 mod geomask;
 mod safeguards;
 mod synthetic;

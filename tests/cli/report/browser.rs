@@ -122,3 +122,16 @@ fn draws_a_series_with_gaps_for_every_area_and_date() {
     let captions = open_cleanly(&project)["captions"].to_string();
     assert!(captions.contains("Subscribers present in west") && captions.contains("who live in west"), "{captions}");
 }
+
+#[test]
+#[ignore = "needs chromium"]
+fn draws_the_periods_and_leaves_out_the_direct_estimates_of_one_without_a_survey() {
+    let source = "{ path = 'rounds.csv', columns = { area = { sql = 'CAST(substr(code, 2) AS INT) - 1' } } }";
+    let job = format!("[[estimate]]\nname = 'y'\nmodel = 'temporal'\ndirect = {source}\ncovariate_table = {source}\n");
+    let project = project(40, &[AREAS, &job]);
+    project.write("rounds.csv", crate::support::fixture("rounds").replacen("area", "code", 1));
+    project.succeeds(&["estimate"]);
+    let captions = open_cleanly(&project)["captions"].to_string();
+    assert!(captions.contains("areas over time") && captions.contains("Lowest and highest fifth"), "{captions}");
+    assert!(!captions.contains("irect estimate"), "{captions}");
+}

@@ -1,9 +1,11 @@
 //! `cellstat update`.
 
 mod auxiliary;
+mod boundaries;
 mod examples;
 mod faults;
 mod fitting;
+mod imputation;
 mod poverty;
 mod survey;
 

@@ -39,6 +39,11 @@ impl Factor {
         Ok(Self { name, classes: classes.into_values().cloned().collect(), of_area })
     }
 
+    /// The class that has this label.
+    pub fn find(&self, label: &str) -> Option<usize> {
+        self.classes.iter().position(|class| fold(class) == fold(label))
+    }
+
     /// 1 in the areas of that class, 0 in the others, and NaN in those without a class.
     pub fn indicator(&self, class: usize) -> Covariate {
         let values = self.of_area.iter().map(|own| own.map_or(f64::NAN, |own| f64::from(own == class))).collect();

@@ -13,7 +13,7 @@ use crate::geography::Areas;
 use crate::statistics::estimate::plan::Plan;
 use crate::tables::{self, Table};
 
-/// An area, its neighbour and the weight.
+/// An area and its neighbour, as positions among the frame's `areas`, and the weight.
 pub type Link = (usize, usize, f64);
 
 pub async fn read(
@@ -28,7 +28,7 @@ pub async fn read(
         return from_table(&table, frame, notes).map(Some);
     }
     let links = boundaries.map(|areas| from_boundaries(areas, frame)).filter(|links| !links.is_empty());
-    if links.is_none() && plan.model == Model::Spatial {
+    if links.is_none() && matches!(plan.model, Model::Spatial | Model::SpatioTemporal) {
         bail_usage!("the spatial model needs `neighbours = {{ path = … }}`, or [areas] that border on each other");
     }
     Ok(links)

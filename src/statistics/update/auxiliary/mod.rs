@@ -16,6 +16,7 @@ use crate::config::source::TableSource;
 use crate::config::update::{Residents, Update, YearRaster};
 use crate::geography::Areas;
 use crate::statistics::columns::{self, amounts, years};
+use crate::statistics::crosswalk::{self, Content};
 use crate::tables::NameIndex;
 
 /// By year and census area.
@@ -102,14 +103,19 @@ async fn from_table(
     census: &Census,
     notes: &mut Notes,
 ) -> Result<Populations> {
-    let table = columns::read(&geography.workspace, source, &["area", "year", "population", "unit"]).await?;
+    let known = ["area", "year", "population", "unit"];
+    let table =
+        crosswalk::read_table(&geography.workspace, source, &known, Content::Counts("population"), notes).await?;
+    let origins = if table.has(crosswalk::FROM) { table.texts(crosswalk::FROM)? } else { vec![None; table.len()] };
     let units = if table.has("unit") { table.ids("unit")? } else { vec![String::new(); table.len()] };
     let areas = census.areas.match_rows(&table, "area", notes)?;
     let (mut parts, mut seen) = (BTreeMap::<_, Vec<f64>>::new(), HashSet::new());
-    for (row, year, area, unit, people) in izip!(0.., years(&table)?, areas, units, amounts(&table, "population")?) {
+    for (row, year, area, unit, people) in
+        izip!(0_usize.., years(&table)?, areas, units, amounts(&table, "population")?)
+    {
         let Some(area) = area else { continue };
         ensure!(
-            seen.insert((year, area, unit)),
+            seen.insert((year, area, unit, &origins[row])),
             "{}: a second population for area {} in {year}. If the rows are parts of the area, tell them apart in \
              a `unit` column",
             table.place(row),
@@ -117,8 +123,13 @@ async fn from_table(
         );
         parts.entry((year, area)).or_default().push(people);
     }
-    let population =
-        |parts: Vec<f64>| if let [all] = parts[..] { Population::Total(all) } else { Population::Units(parts) };
+    let population = |parts: Vec<f64>| {
+        if parts.len() > 1 && table.has("unit") {
+            Population::Units(parts)
+        } else {
+            Population::Total(parts.iter().sum())
+        }
+    };
     Ok(parts.into_iter().map(|(key, parts)| (key, population(parts))).collect())
 }
 

@@ -1,12 +1,16 @@
 //! Chooses the covariates, fits the job's model and measures its error.
 
-use anyhow::{Result, bail};
-use cellstat_sae::{Bootstrap, Data, Dropped, Estimator, Fit, Neighbours, Uncertainty};
+mod units;
+
+use anyhow::{Context, Result, bail};
+use cellstat_sae::{Bootstrap, Data, Dropped, Estimator, Fit, Neighbours, Panel, Uncertainty};
 use itertools::Itertools;
 
 use super::frame::{Covariate, Factor, Frame, neighbours};
 use super::observed::Observed;
 use super::plan::Plan;
+use super::population::Populations;
+use crate::base::error::bail_usage;
 use crate::base::notes::Notes;
 use crate::base::words::some_of;
 use crate::config::estimate::{Covariates, Model, Mse};
@@ -14,7 +18,7 @@ use crate::config::estimate::{Covariates, Model, Mse};
 pub struct Fitted {
     /// The areas of the frame that the fit covers: those with every covariate.
     pub kept: Vec<usize>,
-    /// The number of each one's region.
+    /// For the checks, which take one round of several: the number of each one's region, and its neighbours below.
     pub regions: Vec<Option<usize>>,
     pub fit: Fit,
     pub uncertainty: Uncertainty,
@@ -29,26 +33,28 @@ pub struct Search {
     pub dropped: Vec<Dropped>,
 }
 
-pub fn fit(plan: &Plan, frame: &Frame, observed: &Observed, seed: u64, notes: &mut Notes) -> Result<Fitted> {
-    let (indicators, unreached) = indicators(plan, frame, observed, notes)?;
-    let offered = frame.covariates.iter().chain(&indicators).collect_vec();
-    let (mut covariates, search) = choose_covariates(plan, frame, observed, offered.clone(), notes)?;
-    covariates.extend(&observed.covariates);
-    let mut kept = complete_areas(frame, &covariates, notes)?;
-    kept.retain(|&area| !unreached[area]);
-    let neighbours = frame.links.as_ref().map(|links| neighbours::among(links, &kept)).transpose()?;
-    let explain = |error| frame.explain(&kept, error);
-    let estimator = estimator(plan, observed, neighbours.as_ref(), seed);
-    let (_, regions) = frame.region_numbers();
-    let regions = kept.iter().map(|&area| regions[area]).collect_vec();
-    let chosen = data(observed, &covariates, &kept).regions(regions.clone());
-    let fit = if search.is_some() {
-        let candidates = data(observed, &offered, &kept);
-        estimator.fit_selected(&chosen, &candidates, &plan.job.selection)
-    } else {
-        estimator.fit(&chosen)
+pub fn fit(
+    plan: &Plan,
+    frame: &Frame,
+    observed: &Observed,
+    populations: &Populations,
+    seed: u64,
+    notes: &mut Notes,
+) -> Result<Fitted> {
+    let (kept, fit, search) = match plan.model.is_unit_level() {
+        true => units::fit(plan, frame, observed, populations, seed, notes)?,
+        false => fit_areas(plan, frame, observed, seed, notes)?,
     };
-    let fit = fit.map_err(explain)?;
+    // An area's rounds share its effect, and would count as evidence several times.
+    let round = kept.iter().filter(|&&row| observed.areas[row].is_some()).map(|&row| frame.period(row)).max().flatten();
+    let (_, regions) = frame.region_numbers();
+    let regions = kept.iter().map(|&row| regions[row].filter(|_| frame.period(row) == round)).collect_vec();
+    let row = |area: usize| frame.panel.as_ref().zip(round).map_or(Some(area), |(panel, round)| panel.row(area, round));
+    let in_round = |links: &Vec<_>| {
+        links.iter().filter_map(|&(from, to, weight)| Some((row(from)?, row(to)?, weight))).collect_vec()
+    };
+    let neighbours = frame.links.as_ref().map(|links| neighbours::among(&in_round(links), &kept)).transpose()?;
+    let explain = |error| frame.explain(&kept, error);
     let level = plan.job.level;
     let uncertainty = match plan.mse {
         Mse::Analytic | Mse::Posterior => fit.analytic(level),
@@ -63,18 +69,78 @@ pub fn fit(plan: &Plan, frame: &Frame, observed: &Observed, seed: u64, notes: &m
     Ok(Fitted { kept, regions, fit, uncertainty, neighbours, search })
 }
 
-fn estimator(plan: &Plan, observed: &Observed, neighbours: Option<&Neighbours>, seed: u64) -> Estimator {
+fn fit_areas(
+    plan: &Plan,
+    frame: &Frame,
+    observed: &Observed,
+    seed: u64,
+    notes: &mut Notes,
+) -> Result<(Vec<usize>, Fit, Option<Search>)> {
+    let (indicators, unreached) = indicators(plan, frame, observed, notes)?;
+    let offered = frame.covariates.iter().chain(&indicators).collect_vec();
+    let (mut covariates, search) = choose_covariates(plan, frame, observed, offered.clone(), notes)?;
+    covariates.extend(&observed.covariates);
+    let mut kept = complete_areas(frame, &covariates, notes)?;
+    kept.retain(|&area| !unreached[area]);
+    let estimator = estimator(plan, observed, model(plan, frame, &kept, seed)?);
+    let (_, regions) = frame.region_numbers();
+    let chosen = data(observed, &covariates, &kept).regions(kept.iter().map(|&area| regions[area]).collect());
+    let fit = if search.is_some() {
+        estimator.fit_selected(&chosen, &data(observed, &offered, &kept), &plan.job.selection)
+    } else {
+        estimator.fit(&chosen)
+    };
+    let fit = fit.map_err(|error| frame.explain(&kept, error))?;
+    Ok((kept, fit, search))
+}
+
+/// For the rows at the positions `kept`.
+fn model(plan: &Plan, frame: &Frame, kept: &[usize], seed: u64) -> Result<cellstat_sae::Model> {
+    let links = || frame.links.as_ref().context("the model needs neighbours");
+    Ok(match plan.model {
+        Model::Spatial => cellstat_sae::Model::Spatial(neighbours::among(links()?, kept)?),
+        Model::Robust => cellstat_sae::Model::Robust,
+        Model::Nonstationary => {
+            cellstat_sae::Model::Nonstationary(kept.iter().map(|&row| frame.centroids[row]).collect())
+        }
+        Model::Spline => match frame.covariates.iter().find(|covariate| is_curved(plan, covariate)) {
+            Some(curved) => cellstat_sae::Model::Spline(curved.name.clone()),
+            None => bail_usage!("`spline` must name a covariate that holds numbers, not classes"),
+        },
+        Model::Temporal | Model::SpatioTemporal => {
+            let mut panel =
+                Panel::new(kept.iter().filter_map(|&row| Some((frame.area_of[row], frame.period(row)?.count()))));
+            if let Some(persistence) = plan.job.persistence {
+                panel = panel.persistence(persistence);
+            }
+            if plan.model == Model::SpatioTemporal {
+                panel = panel.neighbours(Neighbours::new(frame.areas.len(), links()?.iter().copied())?);
+            }
+            cellstat_sae::Model::Temporal(panel)
+        }
+        _ => simplest(plan, seed),
+    })
+}
+
+/// The job's model if it needs nothing but the data, or else Fay-Herriot's. The selection needs only its scale.
+fn simplest(plan: &Plan, seed: u64) -> cellstat_sae::Model {
     let job = plan.job;
-    let model = match (plan.model, neighbours) {
-        (Model::Spatial, Some(neighbours)) => cellstat_sae::Model::Spatial(neighbours.clone()),
-        // The selection has no neighbours, and needs only the scale.
-        (Model::FayHerriot | Model::Spatial, _) => cellstat_sae::Model::FayHerriot(job.method.unwrap_or_default()),
-        (Model::MeasurementError, _) => cellstat_sae::Model::MeasurementError,
-        (Model::Binomial, _) => cellstat_sae::Model::Binomial,
-        (Model::Nl | Model::Nlrs, _) => {
+    match plan.model {
+        Model::MeasurementError => cellstat_sae::Model::MeasurementError,
+        Model::Binomial => cellstat_sae::Model::Binomial,
+        Model::Nl | Model::Nlrs => {
             cellstat_sae::Model::NormalLogistic { mcmc: job.mcmc, seed, random_variance: plan.model == Model::Nlrs }
         }
-    };
+        _ => cellstat_sae::Model::FayHerriot(job.method.unwrap_or_default()),
+    }
+}
+
+fn is_curved(plan: &Plan, covariate: &Covariate) -> bool {
+    plan.job.spline.as_ref().is_some_and(|name| name.eq_ignore_ascii_case(&covariate.name))
+}
+
+fn estimator(plan: &Plan, observed: &Observed, model: cellstat_sae::Model) -> Estimator {
+    let job = plan.job;
     let estimator = Estimator::new(model).transform(job.transform).back_transform(job.back_transform);
     let estimator = if plan.is_averaged() { estimator.averaged() } else { estimator };
     match job.range.or(observed.is_share.then_some([0.0, 1.0])) {
@@ -146,12 +212,12 @@ fn choose_covariates<'a>(
         return Ok((covariates, None));
     }
     let all = (0..frame.ids.len()).collect_vec();
-    let (estimator, candidates) = (estimator(plan, observed, None, 0), data(observed, &covariates, &all));
+    let (estimator, candidates) = (estimator(plan, observed, simplest(plan, 0)), data(observed, &covariates, &all));
     let selected = estimator.select(&candidates, &plan.job.selection).map_err(|error| frame.explain(&all, error))?;
-    if selected.chosen.is_empty() {
+    if selected.chosen.is_empty() && plan.job.spline.is_none() {
         notes.warn(format!("none of the {} candidate covariates was selected", covariates.len()));
     }
-    covariates.retain(|covariate| selected.chosen.contains(&covariate.name));
+    covariates.retain(|covariate| selected.chosen.contains(&covariate.name) || is_curved(plan, covariate));
     Ok((covariates, Some(Search { estimator, candidates, dropped: selected.dropped })))
 }
 
