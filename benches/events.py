@@ -200,7 +200,7 @@ def cells(args: argparse.Namespace, targets: Targets) -> None:
 
 
 def main() -> None:
-    parts = {"month": month, "night": night, "series": series, "cluster": on_cluster, "tenfold": tenfold, "cells": cells}
+    parts = {part.__name__.removeprefix("on_"): part for part in (month, night, series, on_cluster, tenfold, cells)}
     options = harness.parser(__doc__)
     options.add_argument("part", nargs="?", choices=list(parts), default="month")
     options.add_argument("--subscribers", type=int, default=600_000)

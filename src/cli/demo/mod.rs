@@ -61,7 +61,7 @@ pub fn write(path: &Path, size: &Size) -> Result<Vec<(String, f64)>> {
         bail_usage!("the subscribers would have over {most} events a day. Lower --subscribers or --subscriber-events");
     }
     let folder = Folder::claim(path, size)?;
-    folder.write(CONFIG_FILE, include_str!("cellstat.toml").replace("# BASELINE", &lake::baseline(size)))?;
+    folder.write(CONFIG_FILE, configuration(size))?;
     let country = Country::invent(size)?;
     let (rows, people) = rayon::join(
         || {
@@ -84,4 +84,13 @@ pub fn write(path: &Path, size: &Size) -> Result<Vec<(String, f64)>> {
         path.display()
     );
     Ok(country.areas.into_iter().map(|area| (area.id, area.literacy)).collect())
+}
+
+/// What rests on dates depends on how many days there are.
+fn configuration(size: &Size) -> String {
+    let by_month = match lake::complete_months(size)[..] {
+        [first, _, ..] => include_str!("by_month.toml").replace("FIRST_MONTH", &first.to_string()),
+        _ => String::new(),
+    };
+    include_str!("cellstat.toml").replace("# BASELINE", &lake::baseline(size)).replace("# BY MONTH\n", &by_month)
 }

@@ -34,7 +34,8 @@ fn the_model_beats_the_survey_and_the_printed_errors_are_true() {
     let project = Project::new();
     let run = project.succeeds(&["demo"]);
     let warnings: Vec<_> = run.stderr.lines().filter(|line| line.contains("warning")).collect();
-    assert!(warnings.len() == 1 && warnings[0].contains("fewer than 3 residents"), "{}", run.stderr);
+    assert!(warnings.len() == 2 && warnings[0].contains("fewer than 3 residents"), "{}", run.stderr);
+    assert!(warnings[1].contains("2013-03"), "{}", run.stderr);
 
     let truth = by_area(project.rows("demo/truth/areas.csv"));
     let (mut direct, mut sampled, mut unsampled, mut covered) = (vec![], vec![], vec![], 0);
@@ -47,11 +48,17 @@ fn the_model_beats_the_survey_and_the_printed_errors_are_true() {
     }
     assert!(rmse(&sampled) < 0.7 * rmse(&direct) && rmse(&unsampled) < rmse(&direct), "{}", run.stdout);
     assert!(covered >= 128, "{}", run.stdout);
+    let mut march = project.rows("demo/out/estimates/literacy_by_month.csv");
+    march.retain(|row| row["period"] == "2013-03-01");
+    let error = |row: &Row| number(row, "estimate").unwrap() - number(&truth[&row["area"]], "literacy").unwrap();
+    let carried = rmse(&march.iter().map(error).collect::<Vec<_>>());
+    assert!(march.len() == 150 && carried < rmse(&direct), "{}", run.stdout);
     let printed = run.stdout.split_whitespace().collect::<Vec<_>>().join(" ");
     for line in [
         format!("with a sample {} {:.1} {:.1}", sampled.len(), rmse(&direct), rmse(&sampled)),
         format!("without a sample {} - {:.1}", unsampled.len(), rmse(&unsampled)),
         format!("in {covered} of 150 areas"),
+        format!("to 2013-03, the error is {carried:.1},"),
         "demo/out/report.html".into(),
     ] {
         assert!(printed.contains(&line), "no {line:?} in {printed}");
@@ -97,7 +104,7 @@ fn the_model_beats_the_survey_and_the_printed_errors_are_true() {
 fn the_intervals_hold_the_truth_over_twenty_countries() {
     let covered = |seed: u32| {
         let project = Project::new();
-        project.succeeds(&["demo", &format!("--seed={seed}")]);
+        project.succeeds(&["demo", &format!("--seed={seed}"), "--subscriber-events=2"]);
         let (truth, rows) =
             (by_area(project.rows("demo/truth/areas.csv")), project.rows("demo/out/estimates/literacy.csv"));
         let holds = |row: &&Row| {

@@ -9,7 +9,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use anyhow::Result;
-use chrono::{Datelike, Days, NaiveDate, NaiveTime};
+use chrono::{Datelike, Days, Months, NaiveDate, NaiveTime};
 use datafusion::arrow::array::{ArrayRef, RecordBatch, TimestampMillisecondArray};
 use rayon::prelude::*;
 
@@ -26,6 +26,8 @@ use crate::tables::output;
 const FIRST_DAY: NaiveDate = NaiveDate::from_ymd_opt(YEAR, 1, 1).unwrap();
 /// The panel covers this many days at the end of the lake, which by default are two complete months.
 pub const PANEL_DAYS: u32 = 59;
+/// With so many events, the last hour of the last day has some too.
+const BUSY_PANEL: u64 = 30_000;
 /// A smaller source gets a file a month, since opening a file would cost more than reading it.
 const EVENTS_FOR_DAILY_FILES: f64 = 50_000.0;
 
@@ -64,6 +66,14 @@ pub fn write(network: &Network, size: &Size, folder: &Folder) -> Result<u64> {
 
 fn panel_days(size: &Size) -> Range<u32> {
     size.days.saturating_sub(PANEL_DAYS)..size.days
+}
+
+/// Those of the panel, by their first days. None if it is so small that days may have no event.
+pub fn complete_months(size: &Size) -> Vec<NaiveDate> {
+    let (days, is_busy) =
+        (panel_days(size), u64::from(size.subscribers) * u64::from(size.subscriber_events) >= BUSY_PANEL);
+    let end = date(days.end);
+    days.map(date).filter(|&day| is_busy && day.day() == 1 && day + Months::new(1) <= end).collect()
 }
 
 /// The line of `[series]` that names the days before the flood.
