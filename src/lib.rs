@@ -16,6 +16,7 @@ pub mod cli;
 mod config;
 mod covariates;
 mod engine;
+mod formats;
 mod geography;
 mod lake;
 mod project;

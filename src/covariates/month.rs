@@ -55,7 +55,11 @@ impl Inputs {
         let (mut inputs, mut removed_files, mut rows, mut remaining_rows) = (Vec::new(), 0, 0, 0);
         for rolled in sources {
             let (source, record) = (&rolled.source, &manifest.sources[&rolled.source.key]);
-            inputs.push((&source.key, &record.reading_settings, source.drops_repeated_rows(), &rolled.months[&month]));
+            let portions = match source.snapshot {
+                Some(_) => record.months[&month].rows_digest(rolled.months[&month].iter()).into(),
+                None => serde_json::to_value(&rolled.months[&month])?,
+            };
+            inputs.push((&source.key, &record.reading_settings, source.drops_repeated_rows(), portions));
             let files = &record.months[&month].files;
             removed_files += record.removed_from(&record.months[&month]);
             rows += used_rows(files.values());

@@ -15,7 +15,7 @@ use crate::base::warnings;
 use crate::base::words::{counted, grouped};
 use crate::config::Config;
 use crate::geography::Geography;
-use crate::lake::Table;
+use crate::lake::{Source, Table};
 use crate::tables::output::{FORMAT_VERSION, Outputs};
 
 /// What a refresh did. Displaying it gives the line that `cellstat refresh` prints.
@@ -80,6 +80,7 @@ pub(super) struct Record {
     timings: Map<String, Value>,
     described: Map<String, Value>,
     months: Map<String, Value>,
+    snapshots: Map<String, Value>,
 }
 
 impl Record {
@@ -90,6 +91,7 @@ impl Record {
             timings: Map::new(),
             described: Map::new(),
             months: Map::new(),
+            snapshots: Map::new(),
         }
     }
 
@@ -101,6 +103,13 @@ impl Record {
 
     pub fn months(&mut self, table: Table, counted: Counted) {
         self.months.insert(table.name().into(), json!(counted));
+    }
+
+    pub fn snapshots(&mut self, sources: &[Source]) {
+        for (source, snapshot) in sources.iter().filter_map(|source| Some((source, source.snapshot.as_ref()?))) {
+            self.snapshots
+                .insert(source.key.clone(), json!({"format": snapshot.format(), "version": snapshot.version}));
+        }
     }
 
     pub fn describe(&mut self, covariates: impl Iterator<Item = (String, Description)>) {
@@ -133,6 +142,7 @@ impl Record {
             "warnings": warnings,
             "quality": quality,
             "months": self.months,
+            "snapshots": self.snapshots,
             "covariates": self.described,
         });
         outputs.json("run.json", &run)?;

@@ -26,7 +26,7 @@ use crate::base::warnings;
 use crate::config::Config;
 use crate::engine::{self, Engine};
 use crate::geography::{Geography, Towers};
-use crate::lake::{self, Table};
+use crate::lake::{self, Source, Table};
 use crate::tables::output::Outputs;
 
 pub fn has_sources(config: &Config) -> bool {
@@ -50,12 +50,13 @@ async fn refresh_locked(config: &Config, options: &engine::Options, full: bool, 
     let geography = Geography::load(&config.geography()).await?;
     let engine = Engine::start(&people.calendar, options).await?;
     let sources = lake::list(&lake, &Table::ALL).await?;
+    // What a table has lost for good shows only once its log has been followed.
+    let waits_for_log = |source: &Source| source.settings.keep_removed && source.snapshot.is_some();
     if full {
-        let is_kept = |key: &str, name: &str| match sources.iter().find(|source| source.key == key) {
-            Some(source) => source.settings.keep_removed && !source.files.contains_key(name),
-            None => true,
-        };
-        state.load_irreplaceable(is_kept).await?;
+        let waiting: Vec<_> = sources.iter().filter(|it| waits_for_log(it)).map(|source| &source.key).collect();
+        state
+            .load_irreplaceable(|key, name| waiting.iter().any(|it| *it == key) || is_gone(&sources, key, name))
+            .await?;
     } else {
         state.load().await?;
     }
@@ -65,7 +66,14 @@ async fn refresh_locked(config: &Config, options: &engine::Options, full: bool, 
     let of_subscribers = subscribers::Pass { engine: &engine, config: &people, geography: &geography };
     let counter = config.series.as_ref().filter(|_| !lake.events.is_empty()).map(|it| Counter::new(of_subscribers, it));
     let summariser = Summariser { engine: &engine, config: &people, geography: &geography, series: counter.as_ref() };
-    let (rule, mut rolled) = (window_rule(config), rollups::take_inventory(&pass, state, sources).await?);
+    record.snapshots(&sources);
+    let rule = window_rule(config);
+    let mut rolled = rollups::take_inventory(&pass, &rule, state, sources).await?;
+    if full && rolled.iter().any(|rolled| waits_for_log(&rolled.source)) {
+        let sources: Vec<_> = rolled.into_iter().map(|rolled| rolled.source).collect();
+        state.manifest.forget_rebuildable(|key, name| is_gone(&sources, key, name));
+        rolled = rollups::take_inventory(&pass, &rule, state, sources).await?;
+    }
     let foreseen = rule.window(rolled.iter().map(|one| &state.manifest.sources[&one.source.key]));
     summariser.in_one_scan(&pass, state, &mut rolled, foreseen).await?;
     let window = rollups::bring_up_to_date(&pass, &rule, state, &mut rolled).await?;
@@ -216,6 +224,12 @@ fn published_months(
     published
 }
 
+/// Whether the state holds the only trace of a file.
+fn is_gone(sources: &[Source], key: &str, name: &str) -> bool {
+    let source = sources.iter().find(|source| source.key == key);
+    source.is_none_or(|source| source.settings.keep_removed && !source.files.contains_key(name))
+}
+
 /// The months of each configured table.
 fn judge_months(
     manifest: &Manifest,
@@ -269,7 +283,7 @@ async fn assess(config: &Config, options: &engine::Options) -> Result<Quality> {
     let mut state = State::trial(lake.workspace.state()?);
     state.load().await?;
     let pass = Pass { engine: &engine, towers: &geography.towers, calendar: &calendar };
-    let mut all = rollups::take_inventory(&pass, &mut state, sources).await?;
+    let mut all = rollups::take_inventory(&pass, &window_rule(config), &mut state, sources).await?;
     let window = rollups::bring_up_to_date(&pass, &window_rule(config), &mut state, &mut all).await?;
     let configured: Vec<_> = Table::ALL.iter().flat_map(|table| table.sources(&lake)).collect();
     let mut repeats = BTreeMap::new();

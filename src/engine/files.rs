@@ -1,4 +1,4 @@
-//! A table over a given list of Parquet files.
+//! A table over a given list of Parquet or ORC files.
 //!
 //! Unlike DataFusion's listing table it lists nothing, and opens no file before the scan reaches it.
 
@@ -21,7 +21,8 @@ use datafusion::physical_plan::empty::EmptyExec;
 use datafusion::prelude::Expr;
 use object_store::ObjectMeta;
 
-use crate::storage::Location;
+use super::unusual::{DELETED, Deleted, ORC};
+use crate::formats::DataFile;
 
 /// Below this many bytes in all, files are dealt out whole.
 const SPLIT_FROM: usize = 1 << 20;
@@ -30,29 +31,49 @@ const SPLIT_FROM: usize = 1 << 20;
 pub struct ScanFile {
     pub number: u32,
     pub meta: ObjectMeta,
-    /// What its `name=value` folders give for each folder column.
-    pub folder_values: Vec<Option<String>>,
+    /// What its `name=value` folders or its table give for each constant column.
+    pub constants: Vec<Option<String>>,
+    pub deleted: Option<Deleted>,
+}
+
+impl ScanFile {
+    /// `kept_rows` leaves out those that its table has deleted.
+    pub fn new(number: u32, file: &DataFile, kept_rows: u64, constants: Vec<Option<String>>) -> Self {
+        let deleted = file.deleted().map(|rows| Deleted { positions: rows.clone(), file_rows: kept_rows + rows.len() });
+        Self { number, meta: file.meta.clone(), constants, deleted }
+    }
 }
 
 #[derive(Debug)]
-pub struct ParquetFiles {
+pub struct Files {
     store: ObjectStoreUrl,
     schema: TableSchema,
     files: FileGroup,
 }
 
-impl ParquetFiles {
-    /// The table has the columns of `schema`, then `folder_columns` (Utf8View), then `__file` (UInt32),
-    /// which holds each file's number. All files are in `root`'s store.
-    pub fn new(root: &Location, schema: SchemaRef, folder_columns: &[String], files: Vec<ScanFile>) -> Self {
-        let folders = folder_columns.iter().map(|name| Field::new(name, DataType::Utf8View, true));
-        let constants: Vec<_> = folders.chain([Field::new("__file", DataType::UInt32, false)]).collect();
+impl Files {
+    /// The table has the columns of `schema`, then `constants` (Utf8View), then `__file` (UInt32), which holds each
+    /// file's number. Hidden columns may follow.
+    pub fn new(
+        store: ObjectStoreUrl,
+        schema: SchemaRef,
+        constants: &[String],
+        is_orc: bool,
+        files: Vec<ScanFile>,
+    ) -> Result<Self> {
+        let has_deleted = files.iter().any(|file| file.deleted.is_some());
+        let mut fields: Vec<_> = constants.iter().map(|name| Field::new(name, DataType::Utf8View, true)).collect();
+        fields.push(Field::new("__file", DataType::UInt32, false));
+        fields.extend(is_orc.then(|| Field::new(ORC, DataType::Boolean, false)));
+        fields.extend(has_deleted.then(|| Field::new(DELETED, DataType::Binary, true)));
         let files = files.into_iter().map(|file| {
-            let values = file.folder_values.into_iter().map(ScalarValue::Utf8View).chain([file.number.into()]);
-            PartitionedFile::new_from_meta(file.meta).with_partition_values(values.collect())
+            let deleted = ScalarValue::Binary(file.deleted.as_ref().map(Deleted::to_bytes).transpose()?);
+            let values = file.constants.into_iter().map(ScalarValue::Utf8View).chain([file.number.into()]);
+            let values = values.chain(is_orc.then(|| true.into())).chain(has_deleted.then_some(deleted));
+            Ok(PartitionedFile::new_from_meta(file.meta).with_partition_values(values.collect()))
         });
-        let schema = TableSchema::builder(schema).with_table_partition_cols(constants).build();
-        Self { store: root.store_url(), schema, files: files.collect() }
+        let schema = TableSchema::builder(schema).with_table_partition_cols(fields).build();
+        Ok(Self { store, schema, files: files.collect::<Result<_>>()? })
     }
 
     /// Runs of neighbouring files with equal bytes; a file is cut where a run ends.
@@ -74,7 +95,7 @@ impl ParquetFiles {
 }
 
 #[async_trait]
-impl TableProvider for ParquetFiles {
+impl TableProvider for Files {
     fn schema(&self) -> SchemaRef {
         self.schema.table_schema().clone()
     }

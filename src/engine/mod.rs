@@ -8,6 +8,7 @@ mod memory;
 mod reader;
 mod session;
 mod text_groups;
+mod unusual;
 mod watch;
 
 use std::sync::Arc;
@@ -20,11 +21,12 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::error::DataFusionError;
 use datafusion::execution::SessionState;
-use datafusion::prelude::{DataFrame, SessionContext};
+use datafusion::prelude::{DataFrame, SessionContext, ident};
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt};
 
-pub use self::files::{ParquetFiles, ScanFile};
+use self::files::Files;
+pub use self::files::ScanFile;
 pub use self::handover::handing_over_at;
 use self::interrupt::Interrupts;
 pub use self::interrupt::cancel_on_signals;
@@ -32,6 +34,7 @@ pub use self::memory::{MemoryLimit, pool_bytes};
 pub use self::session::{executor_setup, scheduler_setup, threads};
 use self::watch::Watch;
 use crate::base::warnings::warning;
+use crate::formats::View;
 use crate::storage::{Location, Scratch};
 
 const TICK: Duration = Duration::from_millis(100);
@@ -127,7 +130,7 @@ impl Engine {
         self.cluster.as_ref().map_or_else(threads, |cluster| cluster.slots())
     }
 
-    /// A scan of Parquet files that share `schema`, spread over all slots. See [`ParquetFiles::new`].
+    /// A scan of Parquet files that share `schema`, spread over all slots. See [`Files::new`].
     pub fn scan(
         &self,
         root: &Location,
@@ -135,7 +138,13 @@ impl Engine {
         folder_columns: &[String],
         files: Vec<ScanFile>,
     ) -> Result<DataFrame> {
-        Ok(self.lake.read_table(Arc::new(ParquetFiles::new(root, schema, folder_columns, files)))?)
+        Ok(self.lake.read_table(Arc::new(Files::new(root.store_url(), schema, folder_columns, false, files)?))?)
+    }
+
+    /// As [`Self::scan`] for files of any kind. It has the columns of `view`, then `__file`.
+    pub fn scan_view(&self, view: &View, files: Vec<ScanFile>) -> Result<DataFrame> {
+        let files = Files::new(view.store.clone(), view.stored.clone(), &view.constants, view.is_orc, files)?;
+        Ok(self.lake.read_table(Arc::new(files))?.select(view.columns.iter().cloned().chain([ident("__file")]))?)
     }
 
     /// Runs a query from [`Self::lake`], showing progress towards `rows` scanned rows; Ctrl-C cancels it.

@@ -1,4 +1,4 @@
-//! Wraps the Parquet scans of a finished plan: counts their rows, stops them when the job is
+//! Wraps the file scans of a finished plan: counts their rows, stops them when the job is
 //! cancelled, and puts the file's name in every error.
 
 use std::error::Error;
@@ -26,6 +26,7 @@ use futures::stream::BoxStream;
 use object_store::ObjectStore;
 
 use super::reader::Readers;
+use super::unusual::{self, OrcOpener};
 use crate::base::panics::{caught, caught_async};
 use crate::storage::Stores;
 
@@ -46,10 +47,12 @@ impl cellstat_cluster::TaskWatch for Watch {
             let Some((scan, parquet)) = exec.downcast_to_file_source::<ParquetSource>() else {
                 return Ok(Transformed::no(node));
             };
-            let readers = Readers::new(Stores.get_store(scan.object_store_url.as_ref())?, scan);
+            let store = Stores.get_store(scan.object_store_url.as_ref())?;
+            let orc = unusual::is_orc(parquet.table_schema()).then(|| OrcOpener::new(store.clone(), parquet));
+            let readers = Readers::new(store, scan);
             let inner = Arc::new(parquet.clone().with_parquet_file_reader_factory(Arc::new(readers)));
             let mut scan = scan.clone();
-            scan.file_source = Arc::new(Source { inner, watch: self.clone() });
+            scan.file_source = Arc::new(Source { inner, orc: orc.transpose()?, watch: self.clone() });
             Ok(Transformed::yes(Arc::new(exec.clone().with_data_source(Arc::new(scan))) as _))
         })
         .data()
@@ -84,6 +87,8 @@ impl PhysicalOptimizerRule for WatchScans {
 
 struct Source {
     inner: Arc<dyn FileSource>,
+    /// Reads in the place of `inner`.
+    orc: Option<OrcOpener>,
     watch: Arc<Watch>,
 }
 
@@ -94,7 +99,13 @@ impl FileSource for Source {
         scan: &FileScanConfig,
         partition: usize,
     ) -> Result<Box<dyn Morselizer>> {
-        let inner = self.inner.create_morselizer(store, scan, partition)?;
+        let inner: Box<dyn Morselizer> = match &self.orc {
+            Some(orc) => Box::new(orc.clone()),
+            None => Box::new(unusual::KeptRows {
+                inner: self.inner.create_morselizer(store, scan, partition)?,
+                schema: self.table_schema().clone(),
+            }),
+        };
         let name = scan.object_store_url.as_str().trim_start_matches("file://").into();
         Ok(Box::new(Watched { inner, place: Place { name, watch: self.watch.clone() } }))
     }
@@ -109,7 +120,9 @@ impl FileSource for Source {
     }
 
     fn with_batch_size(&self, rows: usize) -> Arc<dyn FileSource> {
-        Arc::new(Self { inner: self.inner.with_batch_size(rows), watch: self.watch.clone() })
+        let mut orc = self.orc.clone();
+        orc.iter_mut().for_each(|orc| orc.batch_rows = rows);
+        Arc::new(Self { inner: self.inner.with_batch_size(rows), orc, watch: self.watch.clone() })
     }
 
     fn table_schema(&self) -> &TableSchema {
@@ -129,7 +142,7 @@ impl FileSource for Source {
     }
 
     fn file_type(&self) -> &str {
-        self.inner.file_type()
+        if self.orc.is_some() { "orc" } else { self.inner.file_type() }
     }
 
     fn fmt_extra(&self, style: DisplayFormatType, f: &mut std::fmt::Formatter) -> std::fmt::Result {
@@ -207,7 +220,7 @@ impl MorselPlanner for Watched<Box<dyn MorselPlanner>> {
     }
 }
 
-/// The Parquet decoder panics on some damaged files.
+/// The decoders panic on some damaged files.
 fn damaged<T>() -> Result<T> {
     exec_err!("it is damaged")
 }

@@ -13,11 +13,10 @@ use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
 use itertools::Itertools;
 
 use super::Source;
-use super::file_columns::match_name;
-use super::footer::Layout;
 use crate::base::error::{bail_usage, nearest};
 use crate::config::records::{Coded, Codes, code_list};
 use crate::config::source::Column;
+use crate::formats::{View, match_name};
 
 pub(super) const LOCAL_TIME: DataType = DataType::Timestamp(TimeUnit::Microsecond, None);
 
@@ -25,9 +24,7 @@ pub(super) const LOCAL_TIME: DataType = DataType::Timestamp(TimeUnit::Microsecon
 pub(super) struct Columns<'a> {
     pub source: &'a Source,
     pub session: &'a SessionContext,
-    pub layout: &'a Layout,
-    /// The file's columns, then the folders'.
-    pub schema: Schema,
+    pub view: &'a View,
     /// A file to name in errors.
     pub example: String,
     /// Of all the files; `None` if a footer does not say.
@@ -42,7 +39,7 @@ pub(super) struct Number {
 
 impl Columns<'_> {
     pub fn has(&self, ours: &str) -> bool {
-        self.source.settings.columns.contains_key(ours) || match_name(&self.schema, ours).is_some()
+        self.source.settings.columns.contains_key(ours) || match_name(&self.view.schema, ours).is_some()
     }
 
     /// The column and its type, which must be one that `fits`.
@@ -52,7 +49,7 @@ impl Columns<'_> {
             Some(Column::Name(theirs)) => (theirs.as_str(), self.named(ours, theirs)?),
             None => (ours, self.named(ours, ours)?),
         };
-        let data_type = value.get_type(&DFSchema::try_from(self.schema.clone())?)?;
+        let data_type = value.get_type(&DFSchema::try_from(self.view.schema.clone())?)?;
         let plain = match &data_type {
             DataType::Dictionary(_, values) => values,
             other => other,
@@ -69,10 +66,10 @@ impl Columns<'_> {
     }
 
     fn named(&self, ours: &str, theirs: &str) -> Result<Expr> {
-        if let Some(field) = match_name(&self.schema, theirs) {
+        if let Some(field) = match_name(&self.view.schema, theirs) {
             return Ok(ident(field.name()));
         }
-        let names = || self.schema.fields().iter().map(|field| field.name().as_str());
+        let names = || self.view.schema.fields().iter().map(|field| field.name().as_str());
         let likely = nearest(theirs, names()).unwrap_or("…");
         let other_way = match ours {
             "kind" => ", or set `kind = \"call\"` or \"sms\" for the whole source".into(),
@@ -91,7 +88,7 @@ impl Columns<'_> {
     /// SQL folds unquoted names to lower case, so those are offered too and then put back.
     fn parse(&self, sql: &str) -> Result<Expr> {
         crate::tables::check_sql(sql)?;
-        let fields = self.schema.fields().iter().map(|field| field.as_ref().clone());
+        let fields = self.view.schema.fields().iter().map(|field| field.as_ref().clone());
         let folded = fields.clone().map(|field| field.clone().with_name(field.name().to_lowercase()));
         let offered: Vec<_> = fields.chain(folded).unique_by(|field| field.name().clone()).collect();
         let parsed = match self.session.parse_sql_expr(sql, &DFSchema::try_from(Schema::new(offered.clone()))?) {
@@ -103,7 +100,7 @@ impl Columns<'_> {
         };
         let restored = parsed.transform(|expr| match &expr {
             Expr::Column(column) => {
-                let field = match_name(&self.schema, &column.name);
+                let field = match_name(&self.view.schema, &column.name);
                 Ok(Transformed::yes(field.map_or(expr, |field| ident(field.name()))))
             }
             _ => Ok(Transformed::no(expr)),
@@ -121,7 +118,7 @@ impl Columns<'_> {
         let fields = offered.into_iter().chain(words.map(|word| Field::new(word, DataType::Null, true)));
         let schema = Schema::new(fields.unique_by(|field| field.name().clone()).collect_vec());
         let parsed = self.session.parse_sql_expr(sql, &DFSchema::try_from(schema).ok()?).ok()?.unalias();
-        let fits = |expr: &Expr| expr.column_refs().iter().all(|it| match_name(&self.schema, &it.name).is_some());
+        let fits = |expr: &Expr| expr.column_refs().iter().all(|it| match_name(&self.view.schema, &it.name).is_some());
         let pruned = parsed.transform(|mut expr| {
             if let Expr::ScalarFunction(call) = &mut expr
                 && call.name() == "coalesce"
@@ -154,7 +151,7 @@ impl Columns<'_> {
         let format = settings.time_format.as_deref().unwrap_or_default();
         let local =
             |value, zone: &str, format: &str| self.call("cellstat_local_time", vec![value, lit(zone), lit(format)]);
-        let is_from_spark = value.column_refs().iter().any(|column| self.layout.utc_columns.contains(&column.name));
+        let is_from_spark = value.column_refs().iter().any(|column| self.view.utc_columns.contains(&column.name));
         if settings.times_are_utc.unwrap_or(is_from_spark) {
             let instant =
                 cast(local(value, "UTC", format)?, DataType::Timestamp(TimeUnit::Microsecond, Some("UTC".into())));
@@ -169,7 +166,8 @@ impl Columns<'_> {
     /// From `date=/hour=` or `year=/month=/day=/hour=`. Without an hour the time ratios would be wrong.
     fn time_from_folders(&self) -> Option<Expr> {
         let folder = |keys: &[&str]| {
-            self.layout.folders.iter().find(|folder| keys.iter().any(|key| folder.eq_ignore_ascii_case(key))).map(ident)
+            let found = self.view.partitions.iter().find(|name| keys.iter().any(|key| name.eq_ignore_ascii_case(key)));
+            found.map(|name| cast(ident(name), DataType::Utf8View))
         };
         let two_digits = |keys: &[&str]| Some(lpad(vec![folder(keys)?, lit(2i64), lit("0")]));
         let in_parts =

@@ -13,11 +13,15 @@ use futures::TryStreamExt;
 use futures::future::BoxFuture;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 
+use crate::base::error::describe;
 use crate::base::panics::caught_async;
-use crate::storage::Listed;
+use crate::formats::{self, DataFile, orc};
 
 /// What is wrong with the file's bytes. `None` if they are sound, or cannot be fetched now.
-pub(super) async fn damage(file: &Listed) -> Option<String> {
+pub(super) async fn damage(file: &DataFile) -> Option<String> {
+    if formats::read_footer(file.clone()).await.ok()?.is_ok_and(|footer| footer.parquet().is_none()) {
+        return damage_in_orc(file).await;
+    }
     let store_failed = Arc::new(OnceLock::new());
     let reader = Reader { store: file.location.store(), file: file.meta.clone(), store_failed: store_failed.clone() };
     let decode = async {
@@ -30,6 +34,18 @@ pub(super) async fn damage(file: &Listed) -> Option<String> {
         None => "a page is damaged".to_owned(),
     };
     store_failed.get().is_none().then_some(cause)
+}
+
+async fn damage_in_orc(file: &DataFile) -> Option<String> {
+    let decode = async {
+        let mut batches = orc::scan(file.location.store(), file.meta.clone(), 0..file.meta.size, None, 8192).await?;
+        while batches.try_next().await?.is_some() {}
+        anyhow::Ok(())
+    };
+    match caught_async(decode).await {
+        Some(result) => result.err().filter(|error| !error.is::<object_store::Error>()).map(|error| describe(&error)),
+        None => Some("a stripe is damaged".into()),
+    }
 }
 
 struct Reader {

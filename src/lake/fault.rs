@@ -61,7 +61,7 @@ impl Source {
         };
         let file = &self.files[name];
         let now = file.location.list().await.unwrap_or_default();
-        if now.first().is_some_and(|now| !is_same_tag(&now.meta.e_tag, &file.meta.e_tag)) {
+        if !file.is_in_table() && now.first().is_some_and(|now| !is_same_tag(&now.meta.e_tag, &file.meta.e_tag)) {
             anyhow!("{} was replaced while it was being read; run again", file.location)
         } else if let Some(damage) = super::decoding::damage(file).await {
             self.corrupt(name, format!("its rows cannot be decoded ({damage})")).into()

@@ -2,10 +2,8 @@
 
 use cellstat_udfs::cleaning::{Codes, identifiers};
 use datafusion::arrow::array::{Array, ArrayRef, AsArray};
-use datafusion::arrow::compute::{cast, concat};
-use datafusion::arrow::datatypes::{DataType, Field, Float64Type, Schema};
-use datafusion::parquet::arrow::arrow_reader::statistics::StatisticsConverter;
-use datafusion::parquet::file::metadata::ParquetMetaData;
+use datafusion::arrow::compute::cast;
+use datafusion::arrow::datatypes::{DataType, Field, Float64Type};
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
@@ -13,9 +11,10 @@ use super::Table;
 use crate::config::lake::LakeSource;
 use crate::config::records::{Coded, Kind, code_list};
 use crate::config::source::Column;
+use crate::formats::{Footer, View};
 
 /// In a file with fewer rows, a column may hold no value by chance.
-const ROWS_TO_CALL_EMPTY: i64 = 100;
+const ROWS_TO_CALL_EMPTY: u64 = 100;
 const IDENTIFIERS: [&str; 16] = [
     "subscriber",
     "sender",
@@ -63,17 +62,11 @@ impl FileColumns {
     }
 }
 
-/// The field of that name, or the only one that differs from it in case and padding alone.
-pub(super) fn match_name<'a>(schema: &'a Schema, name: &str) -> Option<&'a Field> {
-    let alike = schema.fields().iter().filter(|field| field.name().trim().eq_ignore_ascii_case(name.trim()));
-    schema.field_with_name(name).ok().or_else(|| alike.exactly_one().ok().map(AsRef::as_ref))
-}
-
 pub(super) struct Statistics<'a> {
     pub settings: &'a LakeSource,
-    pub metadata: &'a ParquetMetaData,
-    pub schema: &'a Schema,
-    pub folders: &'a [(String, Option<String>)],
+    pub footer: &'a Footer,
+    pub view: &'a View,
+    pub constants: &'a [Option<String>],
 }
 
 impl Statistics<'_> {
@@ -122,32 +115,23 @@ impl Statistics<'_> {
     }
 
     fn field(&self, ours: &str) -> Option<&Field> {
-        match_name(self.schema, self.their_name(ours)?)
+        self.view.stored_field(self.their_name(ours)?)
     }
 
     fn folder(&self, ours: &str) -> Option<&Option<String>> {
-        let theirs = self.their_name(ours)?;
-        self.folders.iter().find(|(key, _)| key.eq_ignore_ascii_case(theirs)).map(|(_, value)| value)
+        self.constants.get(self.view.constant(self.their_name(ours)?)?)
     }
 
-    fn converter(&self, ours: &str) -> Option<StatisticsConverter<'_>> {
-        let stored = self.metadata.file_metadata().schema_descr();
-        StatisticsConverter::try_new(self.field(ours)?.name(), self.schema, stored).ok()
-    }
-
-    /// The least and the greatest value of each row group.
     fn bounds(&self, ours: &str) -> Option<ArrayRef> {
-        let (converter, groups) = (self.converter(ours)?, self.metadata.row_groups());
-        concat(&[&converter.row_group_mins(groups).ok()?, &converter.row_group_maxes(groups).ok()?]).ok()
+        self.footer.bounds(self.field(ours)?.name())
     }
 
     fn has(&self, ours: &str) -> bool {
-        let rows = self.metadata.file_metadata().num_rows();
-        let nulls = || self.converter(ours)?.row_group_null_counts(self.metadata.row_groups()).ok();
-        let is_empty =
-            || rows >= ROWS_TO_CALL_EMPTY && nulls().is_some_and(|it| it.iter().flatten().sum::<u64>() == rows as u64);
+        let rows = self.footer.rows;
+        let is_empty = |field: &Field| rows >= ROWS_TO_CALL_EMPTY && self.footer.nulls(field.name()) == Some(rows);
         match self.field(ours) {
-            Some(field) => !field.data_type().is_null() && !is_empty(),
+            Some(field) => !field.data_type().is_null() && !is_empty(field),
+            None if self.their_name(ours).is_some_and(|theirs| self.view.is_absent(theirs)) => false,
             None => {
                 self.settings.columns.contains_key(ours)
                     || self.settings.constant_columns().any(|constant| constant == ours)

@@ -1,5 +1,6 @@
 //! The lake: which files a source has, and their rows under our column names.
 
+mod bindings;
 mod columns;
 mod days;
 mod decoding;
@@ -23,10 +24,10 @@ use anyhow::{Context, Result, bail};
 use chrono_tz::Tz;
 use foldhash::HashMap;
 
+use self::bindings::bindings;
 pub use self::days::{DayRange, RowsByDay, hours_of, month_of};
 pub use self::fault::Corrupt;
 pub use self::file_columns::FileColumns;
-pub use self::footer::{folder_columns, utc_columns};
 pub use self::oddities::Oddities;
 pub use self::pass_rows::{Reading, for_indicators, for_subscriber_pass};
 pub use self::query::query;
@@ -39,7 +40,9 @@ use crate::base::digest;
 use crate::base::error::bail_usage;
 use crate::config::LakeConfig;
 use crate::config::lake::LakeSource;
-use crate::storage::{Listed, Location};
+use crate::config::source::Column;
+use crate::formats::{self, Change, DataFile, Listing, Snapshot};
+use crate::storage::Location;
 
 /// One configured source, as listed at the start of the run.
 pub struct Source {
@@ -49,7 +52,11 @@ pub struct Source {
     pub settings: LakeSource,
     /// Of everything that decides how a file's rows are understood.
     pub reading_digest: String,
-    pub files: BTreeMap<String, Listed>,
+    pub files: BTreeMap<String, DataFile>,
+    /// For a Delta or Iceberg table.
+    pub snapshot: Option<Snapshot>,
+    /// A digest of what the names of the columns that we use stand for in a table's files.
+    pub bindings: String,
     root: Location,
     zone: Tz,
     /// Further columns that `[activity_week]` asks for.
@@ -80,7 +87,7 @@ pub async fn list(config: &LakeConfig, tables: &[Table]) -> Result<Vec<Source>> 
     for &table in tables {
         for (key, settings) in keyed(config, table) {
             let source = Source::list(config, table, key, settings).await?;
-            let same = |other: &&Source| other.root.to_string() == source.root.to_string();
+            let same = |other: &&Source| other.root.is_same(&source.root) && other.bindings == source.bindings;
             if sources.iter().filter(same).any(|other| other.reading_digest == source.reading_digest) {
                 bail_usage!("[[{}]] lists {} twice, which would count it twice; remove one", table.name(), source.root);
             }
@@ -95,7 +102,7 @@ impl Source {
         let root = config.workspace.locate(&settings.path)?;
         let subgroups = if table == Table::Activity { config.subgroups.clone() } else { Vec::new() };
         table.check(settings, &subgroups)?;
-        let files = root.list().await.with_context(|| format!("cannot list {key}"))?;
+        let Listing { files, snapshot } = formats::list(&root).await.with_context(|| format!("cannot list {key}"))?;
         if files.is_empty() {
             bail!(
                 "{root} has no files. Check `path` in [[{}]], and that the lake is mounted. An empty lake is \
@@ -107,8 +114,10 @@ impl Source {
             table,
             key,
             settings: settings.clone(),
-            reading_digest: reading_digest(table, config.workspace.zone, settings),
+            reading_digest: reading_digest(table, config.workspace.zone, settings, snapshot.is_some()),
             files: files.into_iter().map(|file| (file.name.clone(), file)).collect(),
+            bindings: snapshot.as_ref().map(|it| bindings(it, table, settings, &subgroups)).unwrap_or_default(),
+            snapshot,
             root,
             zone: config.workspace.zone,
             subgroups,
@@ -116,8 +125,27 @@ impl Source {
         })
     }
 
+    /// A table's files as they were just before a change. `None` if they cannot be listed, or had other columns.
+    pub async fn before(&self, change: &Change) -> Option<Self> {
+        let Listing { files, snapshot } = self.snapshot.as_ref()?.before(change).await.ok()?;
+        (bindings(snapshot.as_ref()?, self.table, &self.settings, &self.subgroups) == self.bindings).then(|| Self {
+            table: self.table,
+            key: self.key.clone(),
+            settings: self.settings.clone(),
+            reading_digest: self.reading_digest.clone(),
+            files: files.into_iter().map(|file| (file.name.clone(), file)).collect(),
+            snapshot,
+            bindings: self.bindings.clone(),
+            root: self.root.clone(),
+            zone: self.zone,
+            subgroups: self.subgroups.clone(),
+            footers: HashMap::default(),
+        })
+    }
+
     pub fn version(&self, name: &str) -> String {
-        version_of(&self.files[name].meta)
+        let version = version_of(&self.files[name].meta);
+        if self.snapshot.is_some() { digest(version + &self.bindings) } else { version }
     }
 
     /// Whether equal rows count once, which takes a month's rows all at once.
@@ -126,8 +154,10 @@ impl Source {
     }
 }
 
-fn reading_digest(table: Table, zone: Tz, settings: &LakeSource) -> String {
+fn reading_digest(table: Table, zone: Tz, settings: &LakeSource, has_bindings: bool) -> String {
     let LakeSource { columns, filter, kind, direction, kinds, directions, time_format, times_are_utc, .. } = settings;
+    let mut columns = columns.clone();
+    columns.retain(|_, column| !(has_bindings && matches!(column, Column::Name(_))));
     let reading = (columns, filter, kind, direction, kinds, directions, time_format, times_are_utc);
     digest(serde_json::json!([table.name(), zone.name(), reading]).to_string())
 }

@@ -4,17 +4,17 @@ use std::collections::BTreeSet;
 
 use anyhow::{Context, Result};
 use cellstat_udfs::rollup::{Side, Verdict};
-use datafusion::arrow::datatypes::{DataType, Field, Schema};
+use datafusion::arrow::datatypes::DataType;
 use datafusion::functions_aggregate::expr_fn::min;
 use datafusion::prelude::{DataFrame, Expr, cast, ident, lit};
 use datafusion::scalar::ScalarValue;
 
 use super::columns::Columns;
-use super::footer::Layout;
 use super::shape::{Shape, only_when, text};
 use super::table::BYTES;
 use super::{DayRange, Source, Table};
 use crate::engine::{Engine, ScanFile};
+use crate::formats::View;
 
 pub(super) const FILE: &str = "__file";
 
@@ -38,25 +38,22 @@ impl Source {
     }
 
     fn rows_of(&self, engine: &Engine, names: &[String], raw: bool) -> Result<Rows> {
-        let mut groups: Vec<(&Layout, &String, Vec<ScanFile>)> = Vec::new();
+        let mut groups: Vec<(&View, &String, Vec<ScanFile>)> = Vec::new();
         for (number, name) in (0..).zip(names) {
             let footer = &self.footers[name];
-            let file =
-                ScanFile { number, meta: self.files[name].meta.clone(), folder_values: footer.folder_values.clone() };
-            match groups.iter_mut().find(|group| *group.0 == *footer.layout) {
+            let file = ScanFile::new(number, &self.files[name], footer.rows, footer.constants.clone());
+            match groups.iter_mut().find(|group| *group.0 == *footer.view) {
                 Some(group) => group.2.push(file),
-                None => groups.push((&footer.layout, name, vec![file])),
+                None => groups.push((&footer.view, name, vec![file])),
             }
         }
         let raw = raw && groups.len() == 1;
         let (mut frames, mut present) = (Vec::new(), BTreeSet::new());
-        for (layout, example, files) in groups {
-            let folders = layout.folders.iter().map(|key| Field::new(key, DataType::Utf8View, true).into());
+        for (view, example, files) in groups {
             let columns = Columns {
                 source: self,
                 session: engine.lake(),
-                layout,
-                schema: Schema::new(layout.schema.fields().iter().cloned().chain(folders).collect::<Vec<_>>()),
+                view,
                 example: self.files[example].location.to_string(),
                 longest_duration: files.iter().try_fold(0.0, |longest: f64, file| {
                     Some(longest.max(self.footers[&names[file.number as usize]].longest_duration?))
@@ -65,7 +62,7 @@ impl Source {
             let Shape { mut projection, present: found, .. } = Shape::of(&columns, raw)?;
             projection.push(ident(FILE).alias(FILE));
             present.extend(found);
-            let scan = engine.scan(&self.root, layout.schema.clone(), &layout.folders, files)?;
+            let scan = engine.scan_view(view, files)?;
             frames.push(scan.select(projection).with_context(|| format!("cannot read {}", columns.example))?);
         }
         Ok(Rows { table: self.table, frame: union(frames)?, present })

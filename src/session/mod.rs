@@ -16,7 +16,8 @@ use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast;
 use itertools::Itertools;
 
-pub use self::files::scan_parquet;
+pub use self::files::scan_files;
+use self::files::scan_parquet;
 pub use self::guests::{Guests, Refusal};
 use crate::config::{Config, GeographyConfig, LakeConfig, PeopleConfig};
 use crate::covariates::sql_tables::{INDICATOR_VIEW, ROLLUP_TABLES, SqlTables, needs_geography, stored_traffic};
@@ -77,6 +78,11 @@ impl Session {
         let state = session.state();
         let parsed = state.sql_to_statement(statement, &state.config_options().sql_parser.dialect);
         let created = parsed.as_ref().ok().and_then(created_or_dropped);
+        if let Ok(Statement::CreateExternalTable(table)) = &parsed {
+            for path in &table.locations {
+                files::check_is_plain(path).await?;
+            }
+        }
         let references = parsed.and_then(|parsed| state.resolve_table_references(&parsed));
         let (mut of_lake, mut absent) = (Vec::new(), Vec::new());
         for reference in references.map_err(unparsed)? {

@@ -1,5 +1,6 @@
 //! The files that a path or glob stands for.
 
+use std::collections::BTreeSet;
 use std::fs::{self, Metadata};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
@@ -24,6 +25,17 @@ pub struct Listed {
     /// `e_tag` changes when the content is replaced, even with the same size and time.
     pub meta: ObjectMeta,
 }
+
+/// A listing, and what was seen on the way.
+pub struct Survey {
+    /// What the files' names start from.
+    pub root: Location,
+    pub files: Vec<Listed>,
+    /// The folders that hold one of the marks, named like the files and with a closing slash. `root` is the empty name.
+    pub marked: BTreeSet<String>,
+}
+
+type Marks = &'static [&'static str];
 
 /// Markers, checksums and files still being written. `_day=1` is a partition.
 fn is_hidden(part: &str) -> bool {
@@ -73,24 +85,26 @@ pub fn glob_selector(glob: &str) -> Result<impl Fn(&str) -> bool + use<>> {
     Ok(move |name: &str| pattern.selects(name))
 }
 
-pub fn on_disk(path: &Path) -> Result<Vec<Listed>> {
+pub fn on_disk(path: &Path, marks: Marks) -> Result<Survey> {
     // A name that exists is taken literally, whatever its characters.
     let is_fixed = |start: &&Path| {
         start.ancestors().all(|step| !step.file_name().is_some_and(|part| is_glob(&to_text(part))) || step.exists())
     };
     let root = path.ancestors().find(is_fixed).unwrap_or(path);
     let pattern = Pattern::new(&to_text(path.strip_prefix(root)?.as_os_str()))?;
-    let mut walk = Walk { pattern, above: Vec::new(), files: Vec::new() };
+    let mut walk = Walk { pattern, marks, above: Vec::new(), files: Vec::new(), marked: BTreeSet::new() };
     match if_present(fs::metadata(root))? {
         Some(meta) if meta.is_dir() => walk.folder(root, "", &meta)?,
         Some(meta) if root == path => walk.file(root, to_text(root.file_name().unwrap_or_default()), &meta)?,
         _ => {}
     }
-    Ok(walk.files)
+    Ok(Survey { root: Location(Place::Disk(root.to_owned())), files: walk.files, marked: walk.marked })
 }
 
 struct Walk {
     pattern: Pattern,
+    marks: Marks,
+    marked: BTreeSet<String>,
     /// Device and inode of the folders on the way here, so that a link to one of them is not followed.
     above: Vec<(u64, u64)>,
     files: Vec<Listed>,
@@ -103,6 +117,9 @@ impl Walk {
         for entry in if_present(fs::read_dir(path)).with_context(|| shown(path))?.into_iter().flatten() {
             let entry = entry.with_context(|| shown(path))?;
             let part = to_text(&entry.file_name());
+            if self.marks.contains(&part.as_str()) {
+                self.marked.insert(prefix.to_owned());
+            }
             if !self.pattern.may_lead_to_files(depth, &part) {
                 continue;
             }
@@ -133,7 +150,7 @@ impl Walk {
     }
 }
 
-pub async fn in_store(object: &Object) -> Result<Vec<Listed>> {
+pub async fn in_store(object: &Object, marks: Marks) -> Result<Survey> {
     let parts: Vec<&str> = object.key.as_ref().split('/').collect();
     let (fixed, glob) = parts.split_at(parts.iter().position(|part| is_glob(part)).unwrap_or(parts.len()));
     let root = object.with_key(object_store::path::Path::parse(fixed.join("/"))?);
@@ -142,13 +159,24 @@ pub async fn in_store(object: &Object) -> Result<Vec<Listed>> {
         let location = Location(Place::Remote(object.with_key(meta.location.clone())));
         Listed { name, location, meta }
     };
-    let mut files = Vec::new();
-    let objects = match root.store.list(Some(&root.key)).try_collect().await {
+    let (mut files, mut marked) = (Vec::new(), BTreeSet::new());
+    let (objects, folders): (Vec<ObjectMeta>, _) = match root.store.list(Some(&root.key)).try_collect().await {
         Err(Error::InvalidPath { .. }) => folder_by_folder(&root, &pattern).await?,
-        objects => objects.map_err(failure)?,
+        objects => (objects.map_err(failure)?, Vec::new()),
     };
+    let start = root.key.as_ref().len();
+    for key in objects.iter().map(|meta| &meta.location).chain(&folders) {
+        let name = key.as_ref().get(start..).unwrap_or_default().trim_start_matches('/');
+        let mut end = 0;
+        for part in name.split('/') {
+            if marks.contains(&part) {
+                marked.insert(name[..end].to_owned());
+            }
+            end += part.len() + 1;
+        }
+    }
     for meta in objects {
-        let name = meta.location.as_ref().get(root.key.as_ref().len()..).unwrap_or_default().trim_start_matches('/');
+        let name = meta.location.as_ref().get(start..).unwrap_or_default().trim_start_matches('/');
         if !is_folder_marker(&meta) && !name.is_empty() && !name.split('/').any(is_hidden) && pattern.selects(name) {
             files.push(listed(name.to_owned(), meta));
         }
@@ -159,12 +187,16 @@ pub async fn in_store(object: &Object) -> Result<Vec<Listed>> {
     {
         files.push(listed(name.to_owned(), meta));
     }
-    Ok(files)
+    Ok(Survey { root: Location(Place::Remote(root)), files, marked })
 }
 
 /// One key with `//` or `/./` in it fails a whole listing. This slower way never sees those in skipped folders.
-async fn folder_by_folder(root: &Object, pattern: &Pattern) -> Result<Vec<ObjectMeta>> {
-    let (mut objects, mut folders, mut depth) = (Vec::new(), vec![root.key.clone()], 0);
+/// Returns the objects, and the folders that it met.
+async fn folder_by_folder(
+    root: &Object,
+    pattern: &Pattern,
+) -> Result<(Vec<ObjectMeta>, Vec<object_store::path::Path>)> {
+    let (mut objects, mut met, mut folders, mut depth) = (Vec::new(), Vec::new(), vec![root.key.clone()], 0);
     while !folders.is_empty() {
         let list = |folder| {
             let store = root.store.clone();
@@ -179,12 +211,13 @@ async fn folder_by_folder(root: &Object, pattern: &Pattern) -> Result<Vec<Object
                 listing => listing.map_err(failure)?,
             };
             objects.extend(listing.objects);
+            met.extend(listing.common_prefixes.iter().cloned());
             let below = listing.common_prefixes.into_iter();
             folders.extend(below.filter(|it| it.filename().is_some_and(|name| pattern.may_lead_to_files(depth, name))));
         }
         depth += 1;
     }
-    Ok(objects)
+    Ok((objects, met))
 }
 
 /// Consoles and Hadoop stand in for folders with empty objects.

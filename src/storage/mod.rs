@@ -3,6 +3,7 @@
 mod disk;
 mod disk_store;
 mod failure;
+mod folders;
 mod leftovers;
 mod lenient;
 mod listing;
@@ -21,7 +22,7 @@ use object_store::ObjectStore;
 
 pub use self::failure::explain;
 pub use self::lenient::is_same_tag;
-pub use self::listing::{Listed, glob_selector};
+pub use self::listing::{Listed, Survey, glob_selector};
 pub use self::lock::Lock;
 use self::remote::Object;
 pub use self::scratch::Scratch;
@@ -127,13 +128,18 @@ impl Location {
     /// The file itself, or all under the folder or glob, sorted by name; empty when nothing is there.
     /// Skips what Spark and Hive skip (`_SUCCESS`, `.crc`, `_temporary/`, hidden files).
     pub async fn list(&self) -> Result<Vec<Listed>> {
-        let files = match self.0.clone() {
-            Place::Disk(path) => tokio::task::spawn_blocking(move || listing::on_disk(&path)).await?,
-            Place::Remote(object) => listing::in_store(&object).await,
+        Ok(self.survey(&[]).await?.files)
+    }
+
+    /// As [`Self::list`], and notes where folders with one of the names in `marks` lie, even if they are skipped.
+    pub async fn survey(&self, marks: &'static [&'static str]) -> Result<Survey> {
+        let survey = match self.0.clone() {
+            Place::Disk(path) => tokio::task::spawn_blocking(move || listing::on_disk(&path, marks)).await?,
+            Place::Remote(object) => listing::in_store(&object, marks).await,
         };
-        let mut files = files.with_context(|| format!("cannot list {self}"))?;
-        files.sort_unstable_by(|a, b| a.name.cmp(&b.name));
-        Ok(files)
+        let mut survey = survey.with_context(|| format!("cannot list {self}"))?;
+        survey.files.sort_unstable_by(|a, b| a.name.cmp(&b.name));
+        Ok(survey)
     }
 
     /// Creates the folder, for its owner's eyes only. In an object store the bucket's policy decides.

@@ -1,4 +1,4 @@
-//! Objects in S3, Google Cloud Storage and Azure. The client retries throttling and server errors.
+//! Objects in S3, Google Cloud Storage, Azure and HDFS. The client retries throttling and server errors.
 
 use std::sync::Arc;
 
@@ -38,14 +38,16 @@ impl Object {
     /// The key is taken as written, without percent-decoding, as the stores' own tools take it.
     pub fn parse(scheme: &str, rest: &str) -> Result<Self> {
         let (bucket, key) = rest.split_once('/').unwrap_or((rest, ""));
-        let has_password = bucket.contains(':') && rest.contains('@');
+        let has_port = scheme == "hdfs" && bucket.split_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok());
+        let has_password = bucket.contains(':') && rest.contains('@') && !has_port;
         let is_signed = rest.split_once('?').is_some_and(|(_, query)| query.to_lowercase().contains("sig"));
         if has_password || is_signed {
             bail_usage!("a {scheme}:// URL holds credentials; give them in the environment instead");
         }
         let url = ObjectStoreUrl::parse(format!("{scheme}://{bucket}")).ok().filter(|_| !bucket.is_empty());
         let (Some(bucket), Ok(key)) = (url, Path::parse(key)) else {
-            bail_usage!("`{scheme}://{rest}` is no valid URL; write it as {scheme}://bucket/folder");
+            let host = if scheme == "hdfs" { "namenode:8020" } else { "bucket" };
+            bail_usage!("`{scheme}://{rest}` is no valid URL; write it as {scheme}://{host}/folder");
         };
         let store = super::stores::open(bucket.as_ref()).map_err(UsageError)?;
         Ok(Self { bucket: Arc::new(bucket), store, key })

@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use datafusion::execution::object_store::ObjectStoreRegistry;
+use hdfs_native_object_store::HdfsObjectStoreBuilder;
 use object_store::ObjectStore;
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
 use object_store::azure::{AzureConfigKey, MicrosoftAzureBuilder};
@@ -42,8 +43,10 @@ pub fn open(url: &Url) -> Result<Arc<dyn ObjectStore>, String> {
         "s3" | "s3a" => shared(s3().with_url(bucket).build()),
         "gs" => shared(GoogleCloudStorageBuilder::from_env().with_url(bucket).build()),
         "az" | "abfs" | "abfss" => shared(azure().with_url(bucket).build()),
-        "hdfs" | "webhdfs" => Err("HDFS is reached through a mount or an S3 gateway; see docs/object-stores.md".into()),
-        _ => Err("the known kinds of URL are s3://, s3a://, gs://, az://, abfs://, abfss:// and file://".into()),
+        "hdfs" => hdfs(url, bucket),
+        _ => {
+            Err("the known kinds of URL are s3://, s3a://, gs://, az://, abfs://, abfss://, hdfs:// and file://".into())
+        }
     };
     let store = store.map_err(|cause| format!("cannot use {bucket}: {cause}"))?;
     opened.insert(bucket.to_owned(), store.clone());
@@ -52,6 +55,17 @@ pub fn open(url: &Url) -> Result<Arc<dyn ObjectStore>, String> {
 
 fn shared(built: object_store::Result<impl ObjectStore>) -> Result<Arc<dyn ObjectStore>, String> {
     Ok(Arc::new(Lenient::new(built.map_err(|error| super::explain(&error))?)))
+}
+
+/// The client reads Hadoop's configuration files itself, and looks there for a name without a port.
+fn hdfs(url: &Url, bucket: &str) -> Result<Arc<dyn ObjectStore>, String> {
+    shared(HdfsObjectStoreBuilder::new().with_url(bucket).build()).map_err(|cause| match url.port() {
+        Some(_) => cause,
+        None => format!(
+            "{cause}. Write the name node's port, as in {bucket}:8020, or set HADOOP_CONF_DIR to the folder whose \
+             hdfs-site.xml describes this name service"
+        ),
+    })
 }
 
 /// An endpoint written with `http://` needs no second setting to allow it.

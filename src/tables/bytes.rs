@@ -28,6 +28,17 @@ pub async fn is_parquet(file: &Listed) -> Result<bool> {
     Ok(start.map_err(|error| anyhow!("cannot read {}: {}", file.location, storage::explain(&error)))? == "PAR1")
 }
 
+/// By its last bytes, since a text may well start with these letters.
+pub async fn is_orc(file: &Listed) -> Result<bool> {
+    if file.meta.size < 4 {
+        return Ok(false);
+    }
+    let end =
+        file.location.store().get_range(&file.meta.location, file.meta.size.saturating_sub(256)..file.meta.size).await;
+    let end = end.map_err(|error| anyhow!("cannot read {}: {}", file.location, storage::explain(&error)))?;
+    Ok(crate::formats::orc::tail_length(&end).is_some())
+}
+
 /// Undoes gzip or zstd, which the first bytes give away.
 pub fn decompressing<'a>(mut stream: impl BufRead + Send + 'a) -> Result<Box<dyn Read + Send + 'a>> {
     Ok(match stream.fill_buf()? {

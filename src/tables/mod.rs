@@ -40,8 +40,9 @@ pub use self::table::Table;
 use crate::base::error::{bail_usage, nearest};
 use crate::config::Workspace;
 use crate::config::source::TableSource;
+use crate::formats::{self, orc};
 
-/// Reads delimited text, a spreadsheet, Stata, SPSS or Parquet; applies `columns` and `filter`.
+/// Reads delimited text, a spreadsheet, Stata, SPSS, Parquet, ORC, Delta or Iceberg; applies `columns` and `filter`.
 /// `known` lists the names that `columns` may map; empty allows any.
 pub async fn read_table(workspace: &Workspace, source: &TableSource, known: &[&str]) -> Result<Table> {
     check_column_keys(&source.path, source.columns.keys(), known)?;
@@ -54,7 +55,7 @@ pub async fn read_table(workspace: &Workspace, source: &TableSource, known: &[&s
     }
     let wanted = Wanted::new(&source.columns, known);
     let location = workspace.locate(&source.path)?;
-    let files = location.list().await?;
+    let files = formats::list(&location).await?.files;
     ensure!(!files.is_empty(), "{location} does not exist or is empty; check `path` in the configuration");
     let mut grids = Vec::new();
     for file in &files {
@@ -64,6 +65,13 @@ pub async fn read_table(workspace: &Workspace, source: &TableSource, known: &[&s
             &file.location.to_string()
         };
         bytes::check_size(file.meta.size).with_context(|| name.clone())?;
+        if file.is_in_table() {
+            grids.push((
+                name.clone(),
+                Grid::from_batch(&formats::read_whole(file).await.with_context(|| name.clone())?)?,
+            ));
+            continue;
+        }
         let content = file.location.read().await?.with_context(|| format!("{name} vanished while it was read"))?;
         grids.push((name.clone(), read_file(name, content, source, &wanted).with_context(|| name.clone())?));
     }
@@ -112,6 +120,9 @@ fn read_grid(name: &str, content: Bytes, source: &TableSource, wanted: &Wanted) 
         [b'P', b'A', b'R', b'1', ..] => {
             let batch = output::parquet::decode(content).context("this Parquet file is damaged or cut short")?;
             Grid::from_batch(&batch)
+        }
+        [b'O', b'R', b'C', ..] if orc::tail_length(&content).is_some() => {
+            Grid::from_batch(&orc::OrcFile::decode_whole(content).context("cannot read this ORC file")?)
         }
         [b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..] => workbook::read(name, &content, source, wanted),
         [b'$', b'F', b'L', b'2' | b'3', ..] => spss::read(name, &content, source),

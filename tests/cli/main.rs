@@ -4,6 +4,7 @@ mod cluster;
 mod demo;
 mod docs;
 mod estimate;
+mod formats;
 mod ingest;
 mod input;
 mod layers;

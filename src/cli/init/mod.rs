@@ -20,8 +20,9 @@ use std::path::Path;
 use anyhow::{Context, Result};
 
 use self::draft::Draft;
-use crate::base::error::bail_usage;
+use crate::base::error::{bail_usage, describe};
 use crate::config::Workspace;
+use crate::formats::{self, Contents};
 use crate::storage::Location;
 
 const OPENING: &str = "# Paths are relative to this file. `cellstat check` tests it against the data.
@@ -54,12 +55,19 @@ pub async fn run(lake: Option<&str>, file: &Path) -> Result<()> {
     }
     let folder = std::path::absolute(file)?.parent().map(Path::to_owned).unwrap_or_default();
     let root = Location::resolve(Path::new("."), lake.unwrap_or("."))?;
-    let files = root.list().await?;
-    if lake.is_some() && files.is_empty() && !root.local_path().is_some_and(Path::is_dir) {
+    let Contents { files, tables } = formats::explore(&root).await?;
+    if lake.is_some() && files.is_empty() && tables.is_empty() && !root.local_path().is_some_and(Path::is_dir) {
         bail_usage!("{root} does not exist; name the folder that holds the Parquet files or the dumps");
     }
     let workspace = Workspace::default();
-    let (mut groups, unsorted) = sample::groups(&root, &files).await?;
+    let (mut groups, unsorted) = sample::groups(&root, &files, &tables).await?;
+    let mut refusals = Vec::new();
+    for table in &tables {
+        match sample::table(table).await {
+            Ok(group) => groups.push(group),
+            Err(refusal) => refusals.push(describe(&refusal)),
+        }
+    }
     groups.retain(|group| !group.lists_places());
     let nearby = places::nearby_files(&root)?;
     let towers = towers::TowerTable::find(&workspace, &nearby, &groups).await;
@@ -72,6 +80,7 @@ pub async fn run(lake: Option<&str>, file: &Path) -> Result<()> {
     places::write_areas(&mut draft, &workspace, &nearby).await;
     draft.line(MAPPING);
     sources::write(&mut draft, &readings, &root);
+    refusals.into_iter().for_each(|refusal| draft.todo(refusal));
     for folder in unsorted {
         draft.todo(format!("some files in {folder} could not be sorted into sources; add those that are missing"));
     }

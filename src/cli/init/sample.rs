@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Context, Result, anyhow};
 use chrono_tz::Tz;
 use datafusion::arrow::array::{ArrayRef, StringArray};
 use datafusion::arrow::compute::concat_batches;
@@ -18,9 +18,10 @@ use super::guess::candidates;
 use crate::base::text::utf8_or_western;
 use crate::base::warnings::warning;
 use crate::engine::Engine;
+use crate::formats::{self, DataFile, View};
 use crate::lake::ingest::{is_data, roles, stream::Pieces};
 use crate::storage::{Listed, Location};
-use crate::tables::bytes::is_parquet;
+use crate::tables::bytes::{is_orc, is_parquet};
 use crate::tables::names::Wanted;
 use crate::tables::{delimited, grid};
 
@@ -48,7 +49,7 @@ pub struct Group {
 
 #[derive(PartialEq)]
 pub enum Format {
-    /// With the columns that are in UTC without saying so.
+    /// Or ORC, or a table of either. With the columns that are in UTC without saying so.
     Parquet {
         utc_columns: Vec<String>,
     },
@@ -92,7 +93,7 @@ impl Group {
 }
 
 /// The sources, and the folders in which some files could not be sorted into one.
-pub async fn groups(root: &Location, files: &[Listed]) -> Result<(Vec<Group>, Vec<Location>)> {
+pub async fn groups(root: &Location, files: &[Listed], tables: &[Location]) -> Result<(Vec<Group>, Vec<Location>)> {
     let engine = Engine::start(&Default::default(), &Default::default()).await?;
     let (mut groups, mut unsorted) = (Vec::new(), Vec::new());
     let Some(first) = files.first() else { return Ok((groups, unsorted)) };
@@ -109,7 +110,11 @@ pub async fn groups(root: &Location, files: &[Listed]) -> Result<(Vec<Group>, Ve
         let is_one_table = found.len() == families.len().min(MOST_SOURCES)
             && found.iter().all(|(_, group)| group.is_like(&found[0].1))
             && families.iter().map(Family::meaning).all_equal();
-        let is_alone = !tops.keys().any(|other| other != top && other.starts_with(top));
+        let is_alone = !tops.keys().any(|other| other != top && other.starts_with(top))
+            && !tables
+                .iter()
+                .flat_map(|it| std::iter::successors(it.parent(), Location::parent))
+                .any(|it| it.is_same(&folder));
         // The configuration is about to be written there, so the folder will not hold the source alone.
         let is_project =
             folder.local_path().is_some() && folder.local_path() == std::env::current_dir().ok().as_deref();
@@ -157,15 +162,8 @@ async fn sample_family(engine: &Engine, family: &Family<'_>, count: usize) -> Op
 type Sample = (Format, Vec<Sampled>);
 
 async fn sample(engine: &Engine, file: &Listed, rows: usize) -> Result<Option<Sample>> {
-    if is_parquet(file).await? {
-        let format = Format::Parquet { utc_columns: crate::lake::utc_columns(file).await? };
-        let rows =
-            crate::session::scan_parquet(engine, &file.location, vec![file.clone()]).await?.limit(0, Some(rows))?;
-        let schema = rows.schema().inner().clone();
-        let batch = concat_batches(&schema, &rows.collect().await?)?;
-        let columns =
-            schema.fields().iter().zip(batch.columns()).map(|(field, values)| Sampled::new(field.name(), values));
-        return Ok(Some((format, columns.collect())));
+    if is_parquet(file).await? || is_orc(file).await? {
+        return sample_columns(engine, &DataFile::plain(file.clone()), rows).await.map(Some);
     }
     let ending = file.name.rsplit_once('.').map(|(_, ending)| ending.to_lowercase());
     if ending.is_some_and(|ending| !TEXT_ENDINGS.contains(&ending.as_str()) && ending.parse::<u64>().is_err()) {
@@ -175,6 +173,37 @@ async fn sample(engine: &Engine, file: &Listed, rows: usize) -> Result<Option<Sa
     let start =
         tokio::task::spawn_blocking(move || Pieces::open(&file, None, &ProgressBar::hidden())?.read()).await??;
     Ok(sample_text(utf8_or_western(&start).trim_start_matches('\u{FEFF}'), rows))
+}
+
+async fn sample_columns(engine: &Engine, file: &DataFile, rows: usize) -> Result<Sample> {
+    let (frame, utc_columns) = crate::session::scan_files(engine, std::slice::from_ref(file)).await?;
+    let rows = frame.limit(0, Some(rows))?;
+    let planned = rows.schema().inner().clone();
+    let batches = rows.collect().await?;
+    let batch = concat_batches(&batches.first().map_or(planned, |batch| batch.schema()), &batches)?;
+    let columns = batch.schema_ref().fields().iter().zip(batch.columns());
+    Ok((Format::Parquet { utc_columns }, columns.map(|(field, values)| Sampled::new(field.name(), values)).collect()))
+}
+
+/// A Delta or Iceberg table is one source, whatever its files are called.
+pub async fn table(location: &Location) -> Result<Group> {
+    let engine = Engine::start(&Default::default(), &Default::default()).await?;
+    let (files, mut groups) = (formats::list(location).await?.files, Vec::new());
+    let spread = files.iter().step_by(files.len().div_ceil(FILES).max(1)).collect_vec();
+    for &file in &spread {
+        let (format, columns) = sample_columns(&engine, file, ROWS / spread.len()).await?;
+        let footer = formats::read_footer(file.clone()).await?.map_err(|cause| anyhow!(cause))?;
+        groups.push(Group {
+            location: location.clone(),
+            meaning: Meaning::of_path(&location.file_name().unwrap_or_default()),
+            format,
+            columns,
+            folder_keys: View::of(file, &footer)?.0.partitions,
+            files: vec![file.name.clone()],
+            odd_file: None,
+        });
+    }
+    groups.into_iter().reduce(Group::with_rows_of).with_context(|| format!("the table {location} holds no rows"))
 }
 
 fn sample_text(text: &str, wanted_rows: usize) -> Option<Sample> {

@@ -11,6 +11,7 @@ use crate::lake::month_of;
 
 pub const USED: &str = "used";
 pub(super) const REPEATED_ROW: &str = "repeated_row";
+pub(super) const FROZEN: &str = "month_frozen_by_retention";
 const OUTSIDE_WINDOW: &str = "outside_window";
 /// Reasons that the user asked for; the others are faults in the data.
 const CHOSEN: [&str; 4] = [OUTSIDE_WINDOW, "filtered", "repeated_file", REPEATED_ROW];
@@ -41,7 +42,7 @@ impl RowAccount {
         for month in days.copied().map(month_of).dedup() {
             match record.months.get(&month).and_then(|month| month.files.get(name)) {
                 Some(folded) => folded.rows.iter().for_each(|(verdict, rows)| self.add(verdict, *rows)),
-                None => self.add("month_frozen_by_retention", file.rows.rows_in(window.in_month(month))),
+                None => self.add(FROZEN, file.rows.rows_in(window.in_month(month))),
             }
         }
     }

@@ -101,7 +101,9 @@ fn forget_outdated(record: &mut SourceRecord, source: &Source, is_counted: impl 
         if source.files.contains_key(name) {
             file.removed = false;
             // Version 0.1.0 also took a store's passing errors for damage.
-            let stays_skipped = |cause: &String| source.settings.skip_corrupt && !cause.contains("Error performing");
+            // A table's log does not change when one of its files is mended.
+            let may_skip = source.settings.skip_corrupt && source.snapshot.is_none();
+            let stays_skipped = |cause: &String| may_skip && !cause.contains("Error performing");
             return file.version == source.version(name) && file.corrupt.as_ref().is_none_or(stays_skipped);
         }
         file.removed = source.settings.keep_removed

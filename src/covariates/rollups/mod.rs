@@ -7,6 +7,7 @@ mod inventory;
 mod repeats;
 mod sampling;
 mod sited;
+mod succession;
 mod window;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -49,11 +50,19 @@ pub struct RolledSource {
 }
 
 /// Learns what is new in the lake, from footers where they tell.
-pub async fn take_inventory(pass: &Pass<'_>, state: &mut State, sources: Vec<Source>) -> Result<Vec<RolledSource>> {
+pub async fn take_inventory(
+    pass: &Pass<'_>,
+    rule: &WindowRule,
+    state: &mut State,
+    sources: Vec<Source>,
+) -> Result<Vec<RolledSource>> {
     inventory::drop_unconfigured(&mut state.manifest, &sources);
     let mut all: Vec<RolledSource> = sources.into_iter().map(RolledSource::new).collect();
     for rolled in &mut all {
-        inventory::take(pass.engine, &mut state.manifest, rolled).await?;
+        match rolled.source.snapshot {
+            Some(_) => succession::follow(pass, rule, state, rolled).await?,
+            None => inventory::take(pass.engine, &mut state.manifest, rolled).await?,
+        }
     }
     Ok(all)
 }

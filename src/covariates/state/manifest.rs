@@ -38,6 +38,17 @@ pub struct SourceRecord {
     /// By month, for events.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub samples: BTreeMap<NaiveDate, Sampled>,
+    /// For a Delta or Iceberg table.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub snapshot: Option<SeenSnapshot>,
+}
+
+/// The snapshot that `files` are those of.
+#[derive(Clone, PartialEq, Deserialize, Serialize)]
+pub struct SeenSnapshot {
+    pub table_id: String,
+    pub version: String,
+    pub bindings: String,
 }
 
 /// What a sample of a month's rows showed.
@@ -48,7 +59,7 @@ pub struct Sampled {
     pub found: Oddities,
 }
 
-#[derive(Default, Deserialize, Serialize)]
+#[derive(Clone, Default, Deserialize, Serialize)]
 pub struct FileRecord {
     pub version: String,
     pub rows: RowsByDay,
@@ -75,6 +86,25 @@ pub struct Month {
     pub columns: BTreeSet<String>,
     pub files: BTreeMap<String, Folded>,
     pub parts: Vec<Part>,
+    /// Digests of its files after a compaction and before it, so that its summaries outlast one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub compacted: Option<(String, String)>,
+}
+
+impl Month {
+    /// Tells whether these files of a table hold the same rows as those of another night.
+    pub fn rows_digest<'a>(&self, files: impl Iterator<Item = (&'a String, &'a Portion)>) -> String {
+        let digest = Self::files_digest(files);
+        self.compacted.as_ref().filter(|(after, _)| *after == digest).map_or(digest, |(_, before)| before.clone())
+    }
+
+    pub fn files_digest<'a>(files: impl Iterator<Item = (&'a String, &'a Portion)>) -> String {
+        digest(serde_json::json!(files.collect::<Vec<_>>()).to_string())
+    }
+
+    pub fn portions(&self) -> impl Iterator<Item = (&String, &Portion)> {
+        self.files.iter().map(|(name, folded)| (name, &folded.portion))
+    }
 }
 
 /// What of a file belongs in a month.
@@ -220,7 +250,7 @@ impl Manifest {
     }
 
     /// Forgets all that the lake can give again.
-    pub(super) fn forget_rebuildable(&mut self, irreplaceable: impl Fn(&str, &str) -> bool) {
+    pub fn forget_rebuildable(&mut self, irreplaceable: impl Fn(&str, &str) -> bool) {
         let mut kept_months = BTreeSet::new();
         for (key, source) in &mut self.sources {
             source.months.retain(|_, month| month.files.keys().any(|name| irreplaceable(key, name)));

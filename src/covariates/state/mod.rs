@@ -13,7 +13,8 @@ use bytes::Bytes;
 use chrono::NaiveDate;
 
 pub use self::manifest::{
-    FileRecord, Folded, Manifest, Month, Part, Period, Portion, Sampled, SeriesRecord, SourceRecord, Summary,
+    FileRecord, Folded, Manifest, Month, Part, Period, Portion, Sampled, SeenSnapshot, SeriesRecord, SourceRecord,
+    Summary,
 };
 use crate::base::digest;
 use crate::base::warnings::warning;

@@ -28,6 +28,9 @@ impl Lock {
     pub(super) async fn acquire(folder: &Location) -> Result<Self> {
         let held = match &folder.0 {
             Place::Disk(path) => lock_file(path),
+            Place::Remote(object) if object.bucket.as_str().starts_with("hdfs:") => {
+                Err(anyhow!("HDFS has no conditional writes; keep `state` on a disk or in an object store"))
+            }
             Place::Remote(object) => Lease::acquire(object).await.map(Held::Lease),
         };
         held.map(Self).with_context(|| format!("cannot lock {folder}"))

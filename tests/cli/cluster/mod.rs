@@ -13,5 +13,5 @@ mod results;
 mod s3;
 mod safety;
 pub mod servers;
-mod small_store;
+pub mod small_store;
 mod tls;

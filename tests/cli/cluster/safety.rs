@@ -64,7 +64,8 @@ fn sizes_and_urls_are_checked_before_any_work() {
         failed(&site.run(&["refresh", &format!("--memory-limit={size}")]), 2, "such as 512MB");
     }
     for (root, phrase) in [
-        ("hdfs://namenode/", "a mount or an S3 gateway"),
+        ("hdfs://namenode/", "set HADOOP_CONF_DIR"),
+        ("hdfs:///", "hdfs://namenode:8020/folder"),
         ("ftp://host/", "the known kinds of URL"),
         ("s3:///", "no valid URL"),
         ("s3://key:hunter2/x@bucket/", "give them in the environment"),

@@ -48,7 +48,8 @@ fn answer(mut client: TcpStream, store: &Mutex<Store>) -> io::Result<()> {
         return Ok(());
     };
     let (path, query) = target.split_once('?').unwrap_or((target, ""));
-    let key = path.trim_start_matches("/cdr").trim_start_matches('/').replace("%3D", "=");
+    let key = percent_encoding::percent_decode_str(path.trim_start_matches("/cdr").trim_start_matches('/'));
+    let key = key.decode_utf8().unwrap().into_owned();
     let store = &mut *store.lock().unwrap();
     let is_denied = store
         .denies
@@ -93,7 +94,8 @@ fn answer(mut client: TcpStream, store: &Mutex<Store>) -> io::Result<()> {
 fn listing(store: &Store, query: &str) -> String {
     let query: BTreeMap<_, _> = url::form_urlencoded::parse(query.as_bytes()).collect();
     let prefix = query.get("prefix").map_or("", |prefix| prefix);
-    let entries = store.objects.iter().filter_map(|(key, bytes)| {
+    let after = query.get("start-after").map_or("", |key| key);
+    let entries = store.objects.iter().filter(|(key, _)| key.as_str() > after).filter_map(|(key, bytes)| {
         Some(match key.strip_prefix(prefix)?.split_once('/').filter(|_| query.contains_key("delimiter")) {
             Some((folder, _)) => format!("<CommonPrefixes><Prefix>{prefix}{folder}/</Prefix></CommonPrefixes>"),
             None => format!(
