@@ -14,13 +14,17 @@ fn type_in(project: &Project, folder: &str, line: &str) {
     assert_eq!(run.status, Some(0), "{line}: {}{}", run.stdout, run.stderr);
 }
 
-/// Servers are started by the cluster tests, and the pages with a configuration of their own are followed elsewhere.
+/// Servers are started by their own tests, and the pages with a configuration of their own are followed elsewhere.
 fn has_a_test_of_its_own(page: &str) -> bool {
-    ["cluster.md", "ingest.md", "release.md", "update.md", "start.md"].contains(&page)
+    ["clients.md", "cluster.md", "ingest.md", "release.md", "update.md", "start.md"].contains(&page)
+}
+
+fn names_another_machine(line: &str) -> bool {
+    line.contains("://")
 }
 
 fn is_for_a_release_build(line: &str) -> bool {
-    line.contains("--no-run") || line == "cellstat simulate"
+    line.contains("--no-run") || line.contains("--coverage") || line == "cellstat simulate"
 }
 
 #[test]
@@ -37,6 +41,7 @@ fn the_commands_of_the_manual_run_on_the_demo() {
             type_in(&project, "demo", "cellstat sql -f monthly.sql");
         }
         let lines = blocks(&text, "sh").flat_map(str::lines).filter(|line| line.starts_with("cellstat "));
+        let lines = lines.filter(|line| !names_another_machine(line));
         for line in lines.filter(|line| !has_a_test_of_its_own(page) && !is_for_a_release_build(line)) {
             // Without a terminal, the shell takes its statements from standard input.
             let line = if line == "cellstat sql" { "cellstat sql < monthly.sql" } else { line };

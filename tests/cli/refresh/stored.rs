@@ -81,8 +81,11 @@ fn damage(cases: usize) {
             // The lowest bit turns a digit into another, which leaves the JSON valid.
             _ => bytes[at] ^= 1,
         }
+        // A higher version cannot be told from a later release's, which not even `--full` may replace.
+        let is_later =
+            String::from_utf8_lossy(&bytes).contains(r#""format_version":3,"#) && bytes.len() == intact.len();
         project.write(&file, bytes);
-        project.fails(&["refresh"], 1, &[name, "--full"]);
+        project.fails(&["refresh"], 1, &[name, if is_later { "later cellstat" } else { "--full" }]);
         project.write(&file, intact);
     }
     project.write("state/manifest.json", "{");
