@@ -6,12 +6,15 @@ use super::{EVENTS, country, write_lake};
 
 #[test]
 fn every_covariate_is_in_the_catalogue() {
-    let project = country(&format!("{EVENTS}[[trips]]\npath = 'trips'\n[[activity]]\npath = 'activity'"));
-    let events = "caller,callee,time,kind,duration,caller_tower,callee_tower\n\
-        a,b,2013-01-07 22:00:00,call,5,1,9\na,b,2013-01-07 23:00:00,sms,,1,9\n";
+    let sources = ["trips", "activity", "topups", "payments"].map(|name| format!("[[{name}]]\npath = '{name}'\n"));
+    let project = country(&format!("{EVENTS}{}", sources.concat()));
+    let events = "caller,callee,time,kind,duration,caller_tower,callee_tower,bytes\n\
+        a,b,2013-01-07 22:00:00,call,5,1,9,\na,b,2013-01-07 23:00:00,sms,,1,9,\n";
     write_lake(&project, "lake/a.parquet", events);
     write_lake(&project, "trips/a.parquet", "unit,time,origin,destination\na,2013-01-07 22:00:00,1,9\n");
     write_lake(&project, "activity/a.parquet", "place,time,count\nwest,2013-01-07 22:00:00,50\n");
+    write_lake(&project, "topups/a.parquet", "subscriber,time,amount\na,2013-01-07 22:00:00,5\n");
+    write_lake(&project, "payments/a.parquet", "sender,recipient,time,amount\na,b,2013-01-07 22:00:00,5\n");
     project.succeeds(&["refresh"]);
     let mut written: BTreeSet<String> = project.rows("out/area_covariates.csv").remove(0).into_keys().collect();
     written.retain(|name| !["area", "interpolated"].contains(&name.as_str()));
