@@ -135,7 +135,7 @@ impl Columns<'_> {
         self.source.settings.filter.as_deref().map(|sql| self.parse(sql)).transpose()
     }
 
-    fn call(&self, function: &str, arguments: Vec<Expr>) -> Result<Expr> {
+    pub fn call(&self, function: &str, arguments: Vec<Expr>) -> Result<Expr> {
         Ok(self.session.udf(function)?.call(arguments))
     }
 

@@ -96,6 +96,13 @@ impl<'a> Shape<'a> {
         self.columns.longest_duration.is_none_or(|longest| longest >= seconds)
     }
 
+    /// The code of the one condition that holds. It is arithmetic, since CASE is slow where neighbouring rows differ.
+    fn only_code(&self, conditions: impl IntoIterator<Item = (Expr, u8)>, otherwise: u8) -> Result<Expr> {
+        conditions.into_iter().try_fold(lit(otherwise), |so_far, (holds, code)| {
+            Ok(so_far ^ (self.columns.call("cellstat_flag", vec![holds])? * lit(code ^ otherwise)))
+        })
+    }
+
     /// Adds `kind`, and returns its code for the rollup.
     fn kind(&mut self) -> Result<Expr> {
         let settings = &self.columns.source.settings;
@@ -107,7 +114,7 @@ impl<'a> Shape<'a> {
         self.faults.push((kind.clone().is_null(), Verdict::UnknownKind));
         let codes = [Kind::Call, Kind::Sms].map(|one| (kind.clone().eq(text(one.name())), one as u8));
         self.add("kind", kind);
-        Ok(only_code(codes, OTHER_KIND))
+        self.only_code(codes, OTHER_KIND)
     }
 
     fn traffic(&mut self) -> Result<(Expr, Expr)> {
@@ -166,7 +173,7 @@ impl<'a> Shape<'a> {
         self.faults.push((direction.clone().is_null().and(is_traffic.clone()), Verdict::UnknownDirection));
         let incoming = (direction.clone().eq(text(Direction::In.name())), Side::Receiver as u8);
         self.add("direction", only_when(is_traffic, direction));
-        Ok((kind, if both { lit(Side::Both as u8) } else { only_code([incoming], Side::Sender as u8) }))
+        Ok((kind, if both { lit(Side::Both as u8) } else { self.only_code([incoming], Side::Sender as u8)? }))
     }
 
     /// A column that only happens to be called `bytes` sets no row aside, and stops no refresh.
@@ -251,12 +258,4 @@ fn first_code(conditions: Vec<(Expr, u8)>, otherwise: u8) -> Expr {
     }
     let arms = conditions.into_iter().map(|(holds, code)| (holds.into(), lit(code).into()));
     Expr::Case(Case::new(None, arms.collect(), Some(lit(otherwise).into())))
-}
-
-/// The code of the one condition that holds. It is arithmetic, since CASE is slow where neighbouring rows differ.
-fn only_code(conditions: impl IntoIterator<Item = (Expr, u8)>, otherwise: u8) -> Expr {
-    // With IS TRUE, DataFusion's two plans disagree on whether the code can be null.
-    let is_true = |holds: Expr| holds.clone().is_not_null().and(holds);
-    let change = |(holds, code): (Expr, u8)| cast(is_true(holds), DataType::UInt8) * lit(code ^ otherwise);
-    conditions.into_iter().map(change).fold(lit(otherwise), |code, change| code ^ change)
 }

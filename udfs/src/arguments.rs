@@ -9,6 +9,8 @@ use datafusion::arrow::datatypes::{DataType, Float64Type, Int64Type, TimeUnit, U
 use datafusion::common::{DataFusionError, Result, exec_datafusion_err, plan_err};
 use datafusion::logical_expr::Documentation;
 
+use crate::rows::Rows;
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Parameter {
     /// Arrives as Int64, UInt64 or Utf8View.
@@ -76,10 +78,17 @@ impl Usage {
 }
 
 /// The same in every process of a cluster, which all run one version.
-#[inline]
+#[inline(always)]
 pub(crate) fn fingerprint(text: &str) -> u64 {
     let mut hasher = std::hash::BuildHasher::build_hasher(&foldhash::quality::FixedState::with_seed(0));
-    hasher.write(text.as_bytes());
+    match (text.as_bytes().first_chunk(), text.as_bytes().last_chunk()) {
+        // As long as an MD5 in hexadecimal. Two overlapping blocks are quicker than a slice.
+        (Some(first), Some(last)) if (17..=32).contains(&text.len()) => {
+            hasher.write_u128(u128::from_le_bytes(*first));
+            hasher.write_u128(u128::from_le_bytes(*last));
+        }
+        _ => hasher.write(text.as_bytes()),
+    }
     // Texts of different lengths can fold to the same words, so the length goes in separately.
     hasher.write_usize(text.len());
     hasher.finish()
@@ -90,7 +99,14 @@ pub(crate) fn keys(column: &ArrayRef) -> ScalarBuffer<u64> {
     match column.data_type() {
         DataType::UInt64 => column.as_primitive::<UInt64Type>().values().clone(),
         DataType::Int64 => column.as_primitive::<Int64Type>().values().inner().clone().into(),
-        _ => column.as_string_view().iter().map(|text| text.map_or(0, fingerprint)).collect(),
+        _ => {
+            let (texts, mut keys) = (column.as_string_view(), vec![0; column.len()]);
+            Rows::with_value(column).for_each(
+                #[inline(always)]
+                |row| keys[row] = fingerprint(texts.value(row)),
+            );
+            keys.into()
+        }
     }
 }
 

@@ -5,7 +5,7 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array, AsArray};
+use datafusion::arrow::array::{Array, ArrayRef, AsArray};
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::{Result, ScalarValue};
 use datafusion::execution::FunctionRegistry;
@@ -35,6 +35,14 @@ pub(crate) fn is_carried(given: &DataType) -> bool {
 pub(crate) fn written(arguments: &[Expr]) -> Vec<Expr> {
     let is_written = |argument: &&Expr| !matches!(argument, Expr::Literal(value, _) if unwrap(value).is_some());
     arguments.iter().filter(is_written).cloned().collect()
+}
+
+/// The same for their values.
+pub(crate) fn written_columns(arguments: &[ArrayRef]) -> &[ArrayRef] {
+    match arguments {
+        [written @ .., last] if is_carried(last.data_type()) => written,
+        all => all,
+    }
 }
 
 /// Makes the session append each time function's calendar to its arguments.

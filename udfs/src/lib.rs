@@ -22,6 +22,7 @@ pub mod prefetch;
 pub mod profile;
 #[doc(hidden)]
 pub mod rollup;
+mod rows;
 mod scalar;
 mod tower_numbers;
 

@@ -7,9 +7,6 @@ use cellstat_udfs::rollup::{self, Rollup};
 use datafusion::arrow::array::{AsArray, RecordBatch};
 use datafusion::common::{DataFusionError, Result, exec_datafusion_err};
 
-/// Pieces of rollups are merged when they take this much more than what the last merge left.
-const SPARE_BYTES: usize = 64 << 20;
-
 #[derive(Default)]
 pub struct Sums {
     pub facts: Facts,
@@ -34,7 +31,7 @@ impl Sums {
         values("facts").try_for_each(|facts| self.facts.absorb(facts)).ok_or_else(other_version)?;
         for bytes in values("rollups") {
             // Before the new piece comes, so that the last one is merged only once.
-            if self.new_bytes > self.merged_bytes + SPARE_BYTES {
+            if self.new_bytes > self.merged_bytes + rollup::WORTH_MERGING {
                 for pieces in self.pieces.values_mut() {
                     *pieces = vec![merged(std::mem::take(pieces))?];
                 }

@@ -3,13 +3,13 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, LargeBinaryArray};
-use datafusion::arrow::buffer::{NullBuffer, OffsetBuffer};
+use datafusion::arrow::buffer::OffsetBuffer;
 use datafusion::common::{Result, ScalarValue, exec_datafusion_err};
 use datafusion::logical_expr::{Accumulator, EmitTo, GroupsAccumulator};
 
 use super::bags::Bags;
 use super::{Measure, Rows};
-use crate::carried::is_carried;
+use crate::carried;
 use crate::prefetch::LOOK_AHEAD;
 
 pub(crate) fn accumulator<M: Measure>(measure: M) -> Result<Box<dyn GroupsAccumulator>> {
@@ -30,19 +30,13 @@ fn lock<T>(value: &Mutex<T>) -> MutexGuard<'_, T> {
 
 fn read<M: Measure>(
     measure: &mut M,
-    mut arguments: &[ArrayRef],
+    arguments: &[ArrayRef],
     filter: Option<&BooleanArray>,
     add: impl FnMut(usize, M::Item),
 ) -> Result<()> {
-    if let [written @ .., last] = arguments
-        && is_carried(last.data_type())
-    {
-        arguments = written;
-    }
-    let passed = filter.into_iter().flat_map(|filter| [Some(filter.values().clone().into()), filter.nulls().cloned()]);
-    let present = arguments.iter().filter(|_| M::SKIPS_NULLS).map(|column| column.logical_nulls());
-    let kept = passed.chain(present).fold(None, |kept, next| NullBuffer::union(kept.as_ref(), next.as_ref()));
-    measure.read(arguments, &Rows { len: arguments[0].len(), kept: kept.map(NullBuffer::into_inner) }, add)
+    let arguments = carried::written_columns(arguments);
+    let needed = if M::SKIPS_NULLS { arguments } else { &[] };
+    measure.read(arguments, &Rows::passing(filter, arguments[0].len(), needed), add)
 }
 
 fn states(offsets: Vec<i64>, bytes: Vec<u8>) -> Vec<ArrayRef> {
@@ -58,10 +52,16 @@ impl<M: Measure> GroupsAccumulator for Grouped<M> {
         group_count: usize,
     ) -> Result<()> {
         self.bags.resize(group_count);
-        read(&mut *lock(&self.measure), arguments, filter, |row, item| {
-            self.bags.expect(groups[(row + LOOK_AHEAD).min(groups.len() - 1)]);
-            self.bags.push(groups[row], item);
-        })
+        read(
+            &mut *lock(&self.measure),
+            arguments,
+            filter,
+            #[inline(always)]
+            |row, item| {
+                self.bags.expect(groups[(row + LOOK_AHEAD).min(groups.len() - 1)]);
+                self.bags.push(groups[row], item);
+            },
+        )
     }
 
     fn merge_batch(&mut self, states: &[ArrayRef], groups: &[usize], group_count: usize) -> Result<()> {

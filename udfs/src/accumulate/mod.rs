@@ -8,7 +8,6 @@ mod grouped;
 mod item;
 
 use datafusion::arrow::array::ArrayRef;
-use datafusion::arrow::buffer::BooleanBuffer;
 use datafusion::common::Result;
 
 pub(crate) use self::bags::Groups;
@@ -16,6 +15,7 @@ pub(crate) use self::carrier::{emitted, on_first_row};
 pub(crate) use self::function::{Aggregate, Call};
 pub(crate) use self::grouped::accumulator;
 pub(crate) use self::item::{Item, Weighted, stored_fields, take};
+pub(crate) use crate::rows::Rows;
 
 pub(crate) trait Measure: Send + 'static {
     type Item: Item;
@@ -49,29 +49,5 @@ pub(crate) trait Measure: Send + 'static {
     /// At most how many bytes the results of so many groups and items take, if that is more than a number each.
     fn results_size(&self, _groups: usize, _items: usize) -> usize {
         0
-    }
-}
-
-/// The rows of a batch that count.
-pub(crate) struct Rows {
-    len: usize,
-    kept: Option<BooleanBuffer>,
-}
-
-impl Rows {
-    /// Those in which the column is not null.
-    pub fn with_value(column: &ArrayRef) -> Self {
-        Self {
-            len: column.len(),
-            kept: column.logical_nulls().filter(|it| it.null_count() > 0).map(|it| it.into_inner()),
-        }
-    }
-
-    #[inline]
-    pub fn for_each(&self, visit: impl FnMut(usize)) {
-        match &self.kept {
-            None => (0..self.len).for_each(visit),
-            Some(kept) => kept.set_indices().for_each(visit),
-        }
     }
 }

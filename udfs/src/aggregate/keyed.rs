@@ -13,12 +13,15 @@ impl Measure for Keyed {
 
     fn read(&mut self, arguments: &[ArrayRef], rows: &Rows, mut add: impl FnMut(usize, Weighted)) -> Result<()> {
         let (keys, weights) = (keys(&arguments[0]), weights(arguments.get(1)));
-        rows.for_each(|row| {
-            let weight = weights(row);
-            if weight != 0.0 && weight.is_finite() {
-                add(row, Weighted { key: keys[row], weight });
-            }
-        });
+        rows.for_each(
+            #[inline(always)]
+            |row| {
+                let weight = weights(row);
+                if weight != 0.0 && weight.is_finite() {
+                    add(row, Weighted { key: keys[row], weight });
+                }
+            },
+        );
         Ok(())
     }
 

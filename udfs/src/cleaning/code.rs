@@ -1,7 +1,6 @@
 //! An operator's codes, such as `1` or `MOC`, as our names.
 
 use std::hash::Hash;
-use std::hint::select_unpredictable;
 
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, StringViewArray, UInt8Array};
 use datafusion::arrow::compute::{cast, take};
@@ -81,8 +80,10 @@ fn by_distinct<K: Copy + Eq + Hash>(
         }
     }
     if array.null_count() == 0 {
-        let position = |key: &K| few.iter().fold(u8::MAX, |found, it| select_unpredictable(it.0 == *key, it.1, found));
-        positions.extend(keys.iter().map(position));
+        positions.resize(keys.len(), u8::MAX);
+        for &(known, position) in &few {
+            positions.iter_mut().zip(keys).for_each(|(found, key)| *found ^= u8::from(*key == known) * !position);
+        }
     }
     if positions.len() == keys.len() && !positions.contains(&u8::MAX) {
         return positions.into();

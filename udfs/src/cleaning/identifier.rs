@@ -19,13 +19,20 @@ pub fn is_missing(text: &str) -> bool {
 /// Without padding, quotes or the `.0` of a float; `None` if missing. Leading zeros stay.
 #[inline]
 pub fn clean_identifier(text: &str) -> Option<&str> {
-    let bytes = text.as_bytes();
-    // One range rather than digits and letters, between which a hash would keep the processor guessing.
-    let bare = (b'0'..=b'z').contains(bytes.first()?) && (b'0'..=b'z').contains(bytes.last()?);
-    if bare && bytes.len() > "NULL".len() && !bytes.ends_with(b"0") {
-        return Some(text);
-    }
-    let text = if bare { text } else { text.trim_matches(|c: char| c.is_whitespace() || c == '"') };
+    if is_plainly_clean(text.as_bytes()) { Some(text) } else { trimmed(text) }
+}
+
+/// Holds for nearly every hash and telephone number, and has no branch that their characters would decide.
+#[inline(always)]
+fn is_plainly_clean(text: &[u8]) -> bool {
+    let &[first, .., a, b, c, last] = text else { return false };
+    let is_bare = |byte: u8| (b'0'..=b'z').contains(&byte);
+    let may_be_float = (last == b'0') & ((a == b'.') | (b == b'.') | (c == b'.') | ([a, b, c] == *b"000"));
+    is_bare(first) & is_bare(last) & !may_be_float
+}
+
+fn trimmed(text: &str) -> Option<&str> {
+    let text = text.trim_matches(|c: char| c.is_whitespace() || c == '"');
     if is_missing(text) {
         return None;
     }
@@ -65,7 +72,7 @@ pub fn identifiers(array: &ArrayRef) -> Result<StringViewArray> {
 
 fn from_text(texts: &StringViewArray) -> StringViewArray {
     let is_clean = |text: &str| clean_identifier(text).is_some_and(|clean| clean.len() == text.len());
-    if texts.iter().flatten().all(is_clean) {
+    if (0..texts.len()).all(|row| texts.is_null(row) || is_clean(texts.value(row))) {
         return texts.clone();
     }
     texts.iter().map(|text| text.and_then(clean_identifier)).collect()

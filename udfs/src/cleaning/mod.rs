@@ -11,9 +11,10 @@ mod time_reader;
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray};
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, UInt8Array};
 use datafusion::arrow::compute::take;
 use datafusion::arrow::datatypes::{DataType, TimeUnit};
+use datafusion::common::cast::as_boolean_array;
 use datafusion::common::{Result, ScalarValue, exec_err, plan_err};
 use datafusion::logical_expr::{ColumnarValue, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility};
 
@@ -27,7 +28,7 @@ pub use self::time_reader::{TimeReader, parse_local_time};
 
 pub(crate) fn functions() -> Vec<ScalarUDF> {
     let function = |(job, arguments)| Cleaner { job, signature: Signature::any(arguments, Volatility::Immutable) };
-    [(Job::LocalTime, 3), (Job::Identifier, 1), (Job::Code, 2), (Job::Seconds, 1)]
+    [(Job::LocalTime, 3), (Job::Identifier, 1), (Job::Code, 2), (Job::Seconds, 1), (Job::Flag, 1)]
         .map(function)
         .map(ScalarUDF::from)
         .into()
@@ -39,6 +40,8 @@ enum Job {
     Identifier,
     Code,
     Seconds,
+    /// 1 for true and otherwise 0, several times as fast as a cast.
+    Flag,
 }
 
 /// A function of one column, whose further arguments are settings in text literals.
@@ -55,6 +58,7 @@ impl ScalarUDFImpl for Cleaner {
             Job::Identifier => "cellstat_identifier",
             Job::Code => "cellstat_code",
             Job::Seconds => "cellstat_seconds",
+            Job::Flag => "cellstat_flag",
         }
     }
 
@@ -67,6 +71,7 @@ impl ScalarUDFImpl for Cleaner {
             (_, Some(nested)) if nested.is_nested() => plan_err!("{} cannot read values of type {nested}", self.name()),
             (Job::LocalTime, _) => Ok(DataType::Timestamp(TimeUnit::Microsecond, None)),
             (Job::Seconds, _) => Ok(DataType::Float64),
+            (Job::Flag, _) => Ok(DataType::UInt8),
             _ => Ok(DataType::Utf8View),
         }
     }
@@ -80,6 +85,7 @@ impl ScalarUDFImpl for Cleaner {
         let cleaned: ArrayRef = match self.job {
             Job::Identifier => Arc::new(identifiers(&values)?),
             Job::Seconds => Arc::new(duration::seconds(&values)?),
+            Job::Flag => Arc::new(flags(as_boolean_array(&values)?)),
             Job::Code => Codes::parse(setting(1)?).or_else(|fault| exec_err!("{fault}"))?.names_of(&values)?,
             Job::LocalTime => {
                 let zone = setting(1)?;
@@ -93,6 +99,16 @@ impl ScalarUDFImpl for Cleaner {
             ColumnarValue::Scalar(_) => ColumnarValue::Scalar(ScalarValue::try_from_array(&cleaned, 0)?),
         })
     }
+}
+
+fn flags(truths: &BooleanArray) -> UInt8Array {
+    let holds = truths.nulls().map_or_else(|| truths.values().clone(), |nulls| truths.values() & nulls.inner());
+    let mut flags = Vec::with_capacity(holds.len().next_multiple_of(64));
+    for word in holds.bit_chunks().iter_padded() {
+        flags.extend((0..64).map(|bit| (word >> bit) as u8 & 1));
+    }
+    flags.truncate(holds.len());
+    flags.into()
 }
 
 /// Cleans a dictionary's values or its rows, whichever are fewer.

@@ -10,12 +10,14 @@ use datafusion::arrow::buffer::{Buffer, OffsetBuffer};
 use datafusion::logical_expr::EmitTo;
 
 use super::event::RECORD_BYTES;
+use crate::prefetch::prefetch;
 
 pub(super) type Record = [u8; RECORD_BYTES];
 
 const BUCKETS_PER_LOG: usize = 128;
 /// A log grows by pages of up to so many records, so that nothing is ever copied to make room.
 const PAGE_RECORDS: usize = 2048;
+const RECORDS_AHEAD: usize = 4;
 
 /// Each record has its bucket within the log.
 type Page = Vec<(u8, Record)>;
@@ -49,12 +51,14 @@ impl Buckets {
         self.logs.resize_with(buckets.div_ceil(BUCKETS_PER_LOG), Log::default);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, bucket: usize, record: Record) {
         let log = &mut self.logs[bucket / BUCKETS_PER_LOG];
         if log.open.len() == log.open.capacity() {
             self.log_bytes += log.turn_page();
         }
+        // Too many logs grow at once for the hardware to guess where.
+        prefetch(log.open.as_ptr_range().end.wrapping_add(RECORDS_AHEAD));
         log.open.push(((bucket % BUCKETS_PER_LOG) as u8, record));
     }
 

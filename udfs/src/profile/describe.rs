@@ -9,7 +9,12 @@ use super::{Settings, indicators, mobility};
 use crate::Span;
 
 pub(super) fn describe(person: &Person, settings: &Settings, places: &Gazetteer, facts: &mut Facts) {
+    person.towers.iter().for_each(|tower| facts.expect_use(tower.code));
+    add_habits(person, settings, places, facts);
     add_uses(person, facts);
+}
+
+fn add_habits(person: &Person, settings: &Settings, places: &Gazetteer, facts: &mut Facts) {
     let days = 1 + person.steps.windows(2).filter(|pair| pair[0].day != pair[1].day).count();
     if let Some(reason) = settings.bounds.excluding(person.steps.len(), days) {
         return facts.set_aside(reason, 1);
@@ -32,8 +37,8 @@ pub(super) fn describe(person: &Person, settings: &Settings, places: &Gazetteer,
     let (stops, trips) = stops_and_trips(person);
     add_flows(person, &trips, facts);
     let Some(home) = home else { return facts.set_aside(SetAside::NoHome, 1) };
-    let moves = || trips.counts.iter().copied().map(f64::from);
-    facts.measured(Fact::Resident, home, 1, &mobility::measures(moves(), moves().sum(), person.gyration(&stops)));
+    let moves = || trips.pairs().map(|(_, _, count)| f64::from(count));
+    facts.measured(Fact::Resident, home, 1, &mobility::measures(moves(), moves().sum(), person.gyration(stops)));
     if let Some(area) = most_used(calendar.work(), &|day| !calendar.is_weekend_day(day)).and_then(|(_, spot)| spot.area)
     {
         facts.counted(Fact::Commute, home, area, 1);
@@ -47,16 +52,16 @@ fn located<'a>(person: &'a Person) -> impl Iterator<Item = &'a Step> {
 fn add_uses(person: &Person, facts: &mut Facts) {
     const SIDES: [[u32; 2]; 3] = [[Sides::TEXTED, Sides::WAS_TEXTED], [Sides::CALLED, Sides::WAS_CALLED], [0, 0]];
     const _: () = assert!(Kind::Text as usize == 0 && Kind::Call as usize == 1);
-    let mut sides = vec![0; person.towers.len()];
+    let sides = person.by_tower(0);
     located(person).for_each(|step| sides[step.tower as usize] |= SIDES[step.kind as usize][usize::from(step.is_in)]);
     for (tower, sides) in person.towers.iter().zip(sides).filter(|(tower, _)| tower.spot.is_some()) {
-        facts.used(tower.code, sides);
+        facts.used(tower.code, *sides);
     }
 }
 
 /// How often a run of events was at each tower, and how often each tower followed each other.
-fn stops_and_trips(person: &Person) -> (Vec<u32>, Numbering) {
-    let (mut stops, mut trips, mut last) = (vec![0; person.towers.len()], Numbering::new(person.steps.len()), NONE);
+fn stops_and_trips<'a>(person: &Person<'a>) -> (&'a [u32], Numbering<'a>) {
+    let (stops, mut trips, mut last) = (person.by_tower(0), Numbering::new(person.steps.len(), person.arena), NONE);
     for step in located(person) {
         if step.tower != last {
             stops[step.tower as usize] += 1;
@@ -71,7 +76,7 @@ fn stops_and_trips(person: &Person) -> (Vec<u32>, Numbering) {
 
 fn add_flows(person: &Person, trips: &Numbering, facts: &mut Facts) {
     let area = |tower: u32| person.towers[tower as usize].spot?.area;
-    let mut flows = Numbering::new(trips.keys.len());
+    let mut flows = Numbering::new(trips.counted().len(), person.arena);
     for (from, to, count) in trips.pairs() {
         if let Some((origin, destination)) = area(from).zip(area(to)) {
             flows.add_pair(origin, destination, count);
@@ -91,7 +96,7 @@ fn most_used(
     places: &Gazetteer,
 ) -> Option<usize> {
     // The amount, the last time, and the day on which the span began then.
-    let mut uses = vec![(0u32, 0, i32::MIN); person.towers.len()];
+    let uses = person.by_tower((0u32, 0, i32::MIN));
     for step in located(person).filter(|step| span.contains(step.minute.into())) {
         let day = step.day - i32::from(u32::from(step.minute) < span.start_minute());
         if counts(day.into()) {

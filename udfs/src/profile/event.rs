@@ -98,7 +98,7 @@ impl Event {
     }
 
     /// The time must be less than 200 days after `start`.
-    #[inline]
+    #[inline(always)]
     pub fn to_record(self, subscriber: u64, start: i64) -> [u8; RECORD_BYTES] {
         let stamp = (self.stamp - (start << FLAG_BITS)) as u64;
         let mut record = [0; RECORD_BYTES];
@@ -177,35 +177,40 @@ pub(super) fn read(
         std::array::from_fn(|column| arguments[column].logical_nulls().filter(|it| it.null_count() > 0));
     let has = |column: usize, row: usize| nulls[column].as_ref().is_none_or(|nulls| nulls.is_valid(row));
     let amounts = Some(&arguments[6]).filter(|it| it.null_count() < it.len());
-    rows.for_each(|row| {
-        // Without branches, since calls and texts come in no order.
-        let is = |column: usize, found: u128, word: u128| i64::from(has(column, row) & (found == word));
-        let kind = Kind::Data as i64
-            - is(1, kinds[row], const { view("call") })
-            - 2 * is(1, kinds[row], const { view("sms") });
-        let direction =
-            OUT * is(2, directions[row], const { view("out") }) + IN * is(2, directions[row], const { view("in") });
-        if has(0, row) {
-            let event = Event {
-                stamp: times[row] << FLAG_BITS | kind << KIND_SHIFT | direction,
-                contact: if has(3, row) { contacts[row] & KEPT } else { NO_CONTACT },
-                tower: towers[row],
-                duration: std::hint::select_unpredictable(has(4, row), durations[row] as f32, f32::NAN),
-            };
-            let amount = amounts.filter(|it| it.is_valid(row)).map(|it| numbers(it)[row]);
-            match amount.filter(|&amount| amount > 0.0 && amount < f64::INFINITY) {
-                None => add(row, event),
-                Some(amount) if kinds[row] == const { view("topup") } => add(row, event.with_amount(AMOUNT, amount)),
-                Some(amount) if kinds[row] == const { view("payment") } => {
-                    add(row, event.with_amount(AMOUNT | direction, amount));
+    rows.for_each(
+        #[inline(always)]
+        |row| {
+            // Without branches, since calls and texts come in no order.
+            let is = |column: usize, found: u128, word: u128| i64::from(has(column, row) & (found == word));
+            let kind = Kind::Data as i64
+                - is(1, kinds[row], const { view("call") })
+                - 2 * is(1, kinds[row], const { view("sms") });
+            let direction =
+                OUT * is(2, directions[row], const { view("out") }) + IN * is(2, directions[row], const { view("in") });
+            if has(0, row) {
+                let event = Event {
+                    stamp: times[row] << FLAG_BITS | kind << KIND_SHIFT | direction,
+                    contact: if has(3, row) { contacts[row] & KEPT } else { NO_CONTACT },
+                    tower: towers[row],
+                    duration: std::hint::select_unpredictable(has(4, row), durations[row] as f32, f32::NAN),
+                };
+                let amount = amounts.filter(|it| it.is_valid(row)).map(|it| numbers(it)[row]);
+                match amount.filter(|&amount| amount > 0.0 && amount < f64::INFINITY) {
+                    None => add(row, event),
+                    Some(amount) if kinds[row] == const { view("topup") } => {
+                        add(row, event.with_amount(AMOUNT, amount))
+                    }
+                    Some(amount) if kinds[row] == const { view("payment") } => {
+                        add(row, event.with_amount(AMOUNT | direction, amount));
+                    }
+                    Some(amount) if kind == Kind::Data as i64 => {
+                        add(row, event);
+                        add(row, event.with_amount(VOLUME, amount));
+                    }
+                    Some(_) => add(row, event),
                 }
-                Some(amount) if kind == Kind::Data as i64 => {
-                    add(row, event);
-                    add(row, event.with_amount(VOLUME, amount));
-                }
-                Some(_) => add(row, event),
             }
-        }
-    });
+        },
+    );
     Ok(())
 }

@@ -10,6 +10,7 @@ use foldhash::HashMap;
 
 use super::series::{Count, Counts};
 use crate::accumulate::{Item, stored_fields, take};
+use crate::prefetch::prefetch;
 
 /// What `place`, `detail`, `weight` and `measures` mean. The numbers are stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -107,6 +108,12 @@ impl Facts {
     #[inline]
     pub(super) fn counted(&mut self, fact: Fact, place: u32, detail: u32, weight: usize) {
         self.count(key(fact, place, detail), 1, weight as u64);
+    }
+
+    /// Readies a later [`Self::used`].
+    #[inline]
+    pub(super) fn expect_use(&self, tower: u32) {
+        prefetch(self.users.as_ptr().wrapping_add(tower as usize));
     }
 
     #[inline]

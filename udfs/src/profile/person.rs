@@ -1,5 +1,6 @@
 //! One subscriber's month in order of time, with its own small numbers for towers and contacts.
 
+use bumpalo::Bump;
 use cellstat_radio::earth::Direction;
 
 use super::event::{Event, Kind};
@@ -36,16 +37,18 @@ pub(super) struct Tower {
 }
 
 pub(super) struct Person<'a> {
-    pub steps: Vec<Step>,
-    pub towers: Vec<Tower>,
+    /// For the lists that measuring needs. Reused for each person, it stays in the cache, which the heap does not.
+    pub arena: &'a Bump,
+    pub steps: &'a [Step],
+    pub towers: &'a [Tower],
     pub contacts: usize,
     pub amounts: &'a [Event],
 }
 
 impl<'a> Person<'a> {
     /// Both lists are in order of time.
-    pub fn new([events, amounts]: [&'a [Event]; 2], night: Span, places: &Gazetteer) -> Self {
-        let (mut towers, mut contacts) = (Numbering::new(events.len()), Numbering::new(events.len()));
+    pub fn new([events, amounts]: [&'a [Event]; 2], night: Span, places: &Gazetteer, arena: &'a Bump) -> Self {
+        let (mut towers, mut contacts) = (Numbering::new(events.len(), arena), Numbering::new(events.len(), arena));
         let (start, end) = (i64::from(night.start_minute()) * MINUTE, i64::from(night.end_minute()) * MINUTE % DAY);
         let step = |event: &Event| {
             let (day, clock) = (event.time().div_euclid(DAY), event.time().rem_euclid(DAY));
@@ -66,18 +69,21 @@ impl<'a> Person<'a> {
                 },
             }
         };
-        let steps = events.iter().map(step).collect();
-        let tower = |(&code, &events): (&u64, &u32)| Tower {
-            code: code as u32,
-            events,
-            spot: places.spot(code as u32).copied(),
-        };
+        let steps = arena.alloc_slice_fill_iter(events.iter().map(step));
+        let tower =
+            |&(code, events): &(u64, u32)| Tower { code: code as u32, events, spot: places.spot(code as u32).copied() };
         Self {
+            arena,
             steps,
-            towers: towers.keys.iter().zip(&towers.counts).map(tower).collect(),
-            contacts: contacts.keys.len(),
+            towers: arena.alloc_slice_fill_iter(towers.counted().iter().map(tower)),
+            contacts: contacts.counted().len(),
             amounts,
         }
+    }
+
+    /// A list with this value for each tower.
+    pub fn by_tower<T: Copy>(&self, value: T) -> &'a mut [T] {
+        self.arena.alloc_slice_fill_copy(self.towers.len(), value)
     }
 
     /// The radius of gyration as an angle, given a weight for each tower.

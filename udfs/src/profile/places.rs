@@ -5,6 +5,7 @@ use std::cmp::Ordering;
 use cellstat_radio::earth::Direction;
 use datafusion::arrow::array::ArrayRef;
 use datafusion::common::Result;
+use foldhash::HashMap;
 use geo::indexed::IntervalTreeMultiPolygon;
 use geo::{BoundingRect, Contains, Coord, MultiPolygon, Polygon};
 use rstar::RTree;
@@ -22,6 +23,9 @@ pub(super) const NOWHERE: u32 = u32::MAX;
 
 /// Marks the code of an identifier that is not listed. Its other bits tell such identifiers apart.
 const UNLISTED: u32 = 1 << 31;
+
+/// In place of the code of a cell that has one for each period.
+const MOVED: u32 = UNLISTED - 1;
 
 #[derive(Default, Deserialize, Serialize)]
 pub struct Places {
@@ -48,8 +52,10 @@ pub(super) struct Gazetteer {
     meanings: Vec<Vec<(i32, u32)>>,
     spellings: IdIndex,
     numbers: TowerNumbers,
-    /// What each identifier in `numbers` means.
-    by_number: Vec<Meaning>,
+    /// The code of each identifier in `numbers`, or [`MOVED`].
+    by_number: Vec<u32>,
+    /// The cells that moved: their numbers there, and their indices in `meanings`.
+    moved: HashMap<u32, usize>,
     spots: Vec<Spot>,
     boxes: RTree<GeomWithData<Rectangle<[f64; 2]>, u32>>,
     shapes: Vec<IntervalTreeMultiPolygon<f64>>,
@@ -66,13 +72,6 @@ impl Spot {
     fn of(place: &Place) -> Self {
         Self { position: place.position.map(|position| (position, Direction::new(position))), area: place.area }
     }
-}
-
-#[derive(Clone, Copy)]
-enum Meaning {
-    Always(u32),
-    /// A cell that moved, by its index in `meanings`.
-    ByDay(u32),
 }
 
 impl Gazetteer {
@@ -94,7 +93,8 @@ impl Gazetteer {
             meanings,
             spellings: IdIndex::new(&ids),
             numbers: TowerNumbers::default(),
-            by_number: vec![Meaning::Always(NOWHERE)],
+            by_number: vec![NOWHERE],
+            moved: HashMap::default(),
             boxes: RTree::bulk_load(boxes.collect()),
             shapes: shapes.iter().map(IntervalTreeMultiPolygon::new).collect(),
         }
@@ -102,25 +102,25 @@ impl Gazetteer {
 
     /// The code of each row's identifier at its time; [`NOWHERE`] for a null.
     pub fn codes(&mut self, ids: &ArrayRef, times: &[i64]) -> Result<Vec<u32>> {
-        let mut codes = Vec::with_capacity(ids.len());
-        self.numbers.of_column(ids, &mut codes)?;
+        let mut numbers = Vec::with_capacity(ids.len());
+        self.numbers.of_column(ids, &mut numbers)?;
         for id in &self.numbers.names[self.by_number.len()..] {
             let unlisted = (fingerprint(id) as u32 | UNLISTED).min(NOWHERE - 1);
-            self.by_number.push(match self.spellings.find(id) {
-                Some(found) if self.meanings[found].len() > 1 => Meaning::ByDay(found as u32),
-                found => {
-                    Meaning::Always(found.and_then(|found| self.meanings[found].first()).map_or(unlisted, |it| it.1))
+            let code = match self.spellings.find(id) {
+                Some(found) if self.meanings[found].len() > 1 => {
+                    self.moved.insert(self.by_number.len() as u32, found);
+                    MOVED
                 }
-            });
-        }
-        for (code, &time) in codes.iter_mut().zip(times) {
-            *code = match self.by_number[*code as usize] {
-                Meaning::Always(code) => code,
-                Meaning::ByDay(found) => {
-                    let periods = &self.meanings[found as usize];
-                    periods.iter().rfind(|period| i64::from(period.0) <= clock::day(time)).unwrap_or(&periods[0]).1
-                }
+                found => found.and_then(|found| self.meanings[found].first()).map_or(unlisted, |it| it.1),
             };
+            self.by_number.push(code);
+        }
+        let mut codes: Vec<_> = numbers.iter().map(|&number| self.by_number[number as usize]).collect();
+        if !self.moved.is_empty() {
+            for (row, code) in codes.iter_mut().enumerate().filter(|(_, code)| **code == MOVED) {
+                let (periods, day) = (&self.meanings[self.moved[&numbers[row]]], clock::day(times[row]));
+                *code = periods.iter().rfind(|period| i64::from(period.0) <= day).unwrap_or(&periods[0]).1;
+            }
         }
         Ok(codes)
     }

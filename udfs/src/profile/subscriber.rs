@@ -5,6 +5,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use bumpalo::Bump;
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, Float64Builder, ListBuilder};
 use datafusion::arrow::buffer::Buffer;
 use datafusion::arrow::datatypes::DataType;
@@ -56,12 +57,13 @@ impl Subscribers {
         event::in_order(records, !self.settings.money.is_empty(), &self.places)
     }
 
-    fn person<'a>(&self, events_and_amounts: [&'a [Event]; 2]) -> Person<'a> {
-        Person::new(events_and_amounts, self.settings.calendar.night(), &self.places)
+    fn person<'a>(&self, events_and_amounts: [&'a [Event]; 2], arena: &'a mut Bump) -> Person<'a> {
+        arena.reset();
+        Person::new(events_and_amounts, self.settings.calendar.night(), &self.places, arena)
     }
 
     /// Adds what one subscriber's records say. Those before `start` are of the month before.
-    fn describe(&self, records: &mut [Event], start: i64, facts: &mut Facts) {
+    fn describe(&self, records: &mut [Event], start: i64, facts: &mut Facts, arena: &mut Bump) {
         let (Self { settings, places, .. }, [events, amounts]) = (self, self.in_order(records));
         let (earlier, events) = events.split_at(events.partition_point(|event| event.time() < start));
         for &money in settings.money.iter().filter(|&&money| amounts.iter().any(|it| it.money() == Some(money))) {
@@ -74,7 +76,7 @@ impl Subscribers {
             series.count([earlier, events], &settings.bounds, places, &mut facts.series);
         }
         if !settings.series.is_some_and(|series| series.is_alone) {
-            describe::describe(&self.person([events, amounts]), settings, places, facts);
+            describe::describe(&self.person([events, amounts], arena), settings, places, facts);
         }
     }
 }
@@ -89,9 +91,9 @@ impl Measure for Subscribers {
     }
 
     fn results(&mut self, groups: Groups<'_, Event>) -> Result<ArrayRef> {
-        let mut lists = ListBuilder::new(Float64Builder::new());
+        let (mut lists, mut arena) = (ListBuilder::new(Float64Builder::new()), Bump::new());
         groups.for_each(|records| {
-            lists.append_value(indicators::measure(&self.person(self.in_order(records)), &self.settings))
+            lists.append_value(indicators::measure(&self.person(self.in_order(records), &mut arena), &self.settings))
         });
         let mut lists = lists.finish();
         lists.shrink_to_fit();
@@ -128,22 +130,27 @@ impl Month {
     }
 
     /// Brings each subscriber's events together, and measures them.
-    fn measure(&mut self, bucket: &[Buffer]) {
+    fn measure(&mut self, bucket: &[Buffer], [of_bucket, of_person]: &mut [Bump; 2]) {
+        of_bucket.reset();
         let records = || bucket.iter().flat_map(|piece| piece.as_chunks().0);
         let count = bucket.iter().map(|piece| piece.len() / size_of::<Record>()).sum();
-        let (mut subscribers, mut owners) = (Numbering::new(count), Vec::with_capacity(count));
+        let (mut subscribers, mut owners) = (Numbering::new(count, of_bucket), Vec::with_capacity(count));
         records().for_each(|record| owners.push(subscribers.add(subscriber_of(record), 1)));
-        let (mut next, mut total) = (subscribers.counts, 0);
-        next.iter_mut().for_each(|count| total += std::mem::replace(count, total));
-        let mut events = vec![Event::default(); count];
+        let mut total = 0;
+        let starts = subscribers.counted().iter().map(|(_, count)| {
+            total += count;
+            total - count
+        });
+        let next = of_bucket.alloc_slice_fill_iter(starts);
+        let events = of_bucket.alloc_slice_fill_copy(count, Event::default());
         for (record, owner) in records().zip(owners) {
             events[next[owner as usize] as usize] = Event::of_record(record, self.span.start);
             next[owner as usize] += 1;
         }
         let mut start = 0;
-        for end in next.into_iter().map(|end| end as usize) {
+        for end in next.iter().map(|&end| end as usize) {
             let records = &mut events[std::mem::replace(&mut start, end)..end];
-            self.subscribers.describe(records, self.start, &mut self.facts);
+            self.subscribers.describe(records, self.start, &mut self.facts, of_person);
         }
     }
 }
@@ -158,11 +165,19 @@ impl GroupsAccumulator for Month {
     ) -> Result<()> {
         self.buckets.resize(count);
         let (Subscribers { settings, places, .. }, keys) = (&mut self.subscribers, keys(&values[0]));
-        event::read(&values[1..], &Rows::with_value(&values[0]), &settings.calendar, places, |row, event| {
-            if self.span.contains(&event.time()) {
-                self.buckets.push(groups[row], event.to_record(keys[row], self.span.start));
-            }
-        })
+        let (span, buckets) = (self.span.clone(), &mut self.buckets);
+        event::read(
+            &values[1..],
+            &Rows::with_value(&values[0]),
+            &settings.calendar,
+            places,
+            #[inline(always)]
+            |row, event| {
+                if span.contains(&event.time()) {
+                    buckets.push(groups[row], event.to_record(keys[row], span.start));
+                }
+            },
+        )
     }
 
     fn merge_batch(&mut self, states: &[ArrayRef], groups: &[usize], count: usize) -> Result<()> {
@@ -177,8 +192,8 @@ impl GroupsAccumulator for Month {
 
     fn evaluate(&mut self, which: EmitTo) -> Result<ArrayRef> {
         let leaving = self.buckets.take(which);
-        let rows = leaving.len();
-        leaving.into_iter().for_each(|bucket| self.measure(&bucket));
+        let (rows, mut arenas) = (leaving.len(), Default::default());
+        leaving.into_iter().for_each(|bucket| self.measure(&bucket, &mut arenas));
         let facts = if self.buckets.len() == 0 { std::mem::take(&mut self.facts).to_bytes() } else { Vec::new() };
         Ok(on_first_row(facts, rows))
     }

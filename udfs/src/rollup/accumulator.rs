@@ -123,6 +123,8 @@ impl RollupAccumulator {
         let part = self.rows.part(rows.clone());
         // Adding each row once and then each tower twice pays when rows outnumber towers.
         let total = if rows.len() < count {
+            part.expect(by_day);
+            part.expect(by_slot);
             part.credit(run.side, by_day);
             part.credit(run.side, by_slot)
         } else {
@@ -157,7 +159,7 @@ impl Accumulator for RollupAccumulator {
             return exec_err!("cellstat_traffic_rollup takes ten arguments");
         };
         self.counts.towers.of_column(tower, &mut self.rows.towers)?;
-        self.counts.towers.of_column(other, &mut self.rows.others)?;
+        self.counts.towers.of_other_column(other, &mut self.rows.others)?;
         self.rows.read_amounts(events, seconds)?;
 
         let time = as_primitive_array::<TimestampMicrosecondType>(time)?;

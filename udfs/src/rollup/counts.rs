@@ -100,7 +100,7 @@ impl Counts {
         });
         let mut pairs = Vec::new();
         for (kind, day, of_cell) in cells(self.pairs) {
-            of_cell.drain(kind, day, self.towers.names.len(), |series| pairs.push(series));
+            pairs.extend(of_cell.into_series(kind, day, self.towers.names.len()));
         }
         Rollup {
             towers: self.towers.names,

@@ -19,7 +19,7 @@ use datafusion::physical_expr::expressions::Literal;
 
 pub use counts::merge;
 pub use packed::{Rollup, Series};
-pub use riding::{FILES_PER_SOURCE, NO_FILE, pieces};
+pub use riding::{FILES_PER_SOURCE, NO_FILE, WORTH_MERGING, pieces};
 pub use scatter::Scatter;
 pub use settings::{Settings, Side, Verdict};
 

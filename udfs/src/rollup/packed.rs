@@ -3,6 +3,8 @@
 //! Every number is a LEB128 varint. Amounts are doubled, which frees the odd value 1 to announce a
 //! little-endian `f64` for an amount that is not whole. Most tower pairs take two bytes.
 
+use bytes::Bytes;
+
 const FORMAT_VERSION: u64 = 1;
 
 /// One month of one source.
@@ -29,7 +31,7 @@ pub struct Series<const N: usize> {
     /// Day of the month; in `slots` and `pairs`, the first of a stretch in which no cell moves.
     pub day: u8,
     pub key: u32,
-    packed: Vec<u8>,
+    packed: Bytes,
 }
 
 /// Builds one series after another.
@@ -51,7 +53,8 @@ impl Packer {
 
     /// `None` for a series without entries.
     pub fn finish<const N: usize>(&mut self, kind: u8, day: u8, key: u32) -> Option<Series<N>> {
-        let series = (!self.packed.is_empty()).then(|| Series { kind, day, key, packed: self.packed.clone() });
+        let series =
+            (!self.packed.is_empty()).then(|| Series { kind, day, key, packed: Bytes::copy_from_slice(&self.packed) });
         self.packed.clear();
         self.previous = 0;
         series
@@ -84,7 +87,7 @@ impl Rollup {
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
-        let mut out = Vec::new();
+        let mut out = Vec::with_capacity(self.bytes() + self.bytes() / 2);
         put(&mut out, FORMAT_VERSION);
         put(&mut out, self.towers.len() as u64);
         self.towers.iter().for_each(|tower| put_bytes(&mut out, tower.as_bytes()));
@@ -98,22 +101,32 @@ impl Rollup {
 
     /// `None` for bytes that are no rollup of this version.
     pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        Self::from_shared(&Bytes::copy_from_slice(bytes))
+    }
+
+    /// As [`Self::from_bytes`], without a copy.
+    pub fn from_shared(bytes: &Bytes) -> Option<Self> {
         let mut reader = Reader(bytes);
         reader.number().filter(|&version| version == FORMAT_VERSION)?;
         let towers = (0..reader.number()?).map(|_| String::from_utf8(reader.bytes()?.to_vec()).ok());
         Some(Self {
             towers: towers.collect::<Option<_>>()?,
-            days: reader.list()?,
-            slots: reader.list()?,
-            pairs: reader.list()?,
-            minutes: reader.list()?,
-            files: reader.list()?,
+            days: reader.list(bytes)?,
+            slots: reader.list(bytes)?,
+            pairs: reader.list(bytes)?,
+            minutes: reader.list(bytes)?,
+            files: reader.list(bytes)?,
         })
     }
 }
 
 #[inline]
 fn put(out: &mut Vec<u8>, mut number: u64) {
+    if number < 1 << 14 {
+        let has_two = u8::from(number >= 0x80);
+        out.extend_from_slice(&[number as u8 | has_two << 7, (number >> 7) as u8]);
+        return out.truncate(out.len() - usize::from(1 - has_two));
+    }
     while number >= 0x80 {
         out.push(number as u8 | 0x80);
         number >>= 7;
@@ -148,8 +161,20 @@ fn put_list<const N: usize>(out: &mut Vec<u8>, list: &[Series<N>]) {
 struct Reader<'a>(&'a [u8]);
 
 impl<'a> Reader<'a> {
-    #[inline]
+    #[inline(always)]
     fn number(&mut self) -> Option<u64> {
+        // One byte or two come in no order, so a branch between them would be guessed wrong.
+        if let &[low, high, ..] = self.0
+            && low & high < 0x80
+        {
+            let has_two = low >> 7;
+            self.0 = &self.0[1 + usize::from(has_two)..];
+            return Some(u64::from(low & 0x7f) | u64::from(high * has_two) << 7);
+        }
+        self.long_number()
+    }
+
+    fn long_number(&mut self) -> Option<u64> {
         let (mut number, mut shift) = (0, 0);
         loop {
             let byte = *self.0.split_off_first()?;
@@ -161,7 +186,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn amount(&mut self) -> Option<f64> {
         match self.number()? {
             1 => Some(f64::from_le_bytes(self.0.split_off(..8)?.try_into().ok()?)),
@@ -174,13 +199,13 @@ impl<'a> Reader<'a> {
         self.0.split_off(..length)
     }
 
-    fn list<const N: usize>(&mut self) -> Option<Vec<Series<N>>> {
+    fn list<const N: usize>(&mut self, whole: &Bytes) -> Option<Vec<Series<N>>> {
         let series = |reader: &mut Self| {
             Some(Series {
                 kind: reader.number()?.try_into().ok().filter(|&kind| kind <= super::OTHER_KIND)?,
                 day: reader.number()?.try_into().ok().filter(|&day| day <= 31)?,
                 key: reader.number()?.try_into().ok()?,
-                packed: reader.bytes()?.to_vec(),
+                packed: whole.slice_ref(reader.bytes()?),
             })
         };
         (0..self.number()?).map(|_| series(self)).collect()

@@ -5,6 +5,8 @@
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::packed::{Packer, Series};
 use super::scatter::Scatter;
 use crate::prefetch::{LOOK_AHEAD, prefetch};
@@ -61,11 +63,13 @@ impl Pairs {
     pub fn add_rows(&mut self, rows: PairRows<'_>) {
         let (senders, receivers) = (&rows.senders[..rows.events.len()], &rows.receivers[..rows.events.len()]);
         for (row, &events) in rows.events.iter().enumerate() {
-            let ahead = row + LOOK_AHEAD;
-            if ahead < senders.len() && self.width > 0 {
-                prefetch(
-                    self.matrix.as_ptr().wrapping_add(senders[ahead] as usize * self.width + receivers[ahead] as usize),
-                );
+            if let Some(&sender) = senders.get(row + LOOK_AHEAD) {
+                let (sender, receiver) = (sender as usize, receivers[row + LOOK_AHEAD] as usize);
+                if self.width > 0 {
+                    prefetch(self.matrix.as_ptr().wrapping_add(sender * self.width + receiver));
+                } else if let Some(block) = self.blocks.get(sender / SENDERS_PER_BLOCK) {
+                    prefetch(block.log.as_ptr_range().end);
+                }
             }
             self.add(senders[row], receivers[row], events);
         }
@@ -120,40 +124,57 @@ impl Pairs {
     }
 
     fn settle(&mut self, towers: usize) {
-        std::mem::take(self).drain(0, 0, towers, |series| self.add_series(series.key, series, None));
+        for series in std::mem::take(self).into_series(0, 0, towers) {
+            self.add_series(series.key, series, None);
+        }
     }
 
-    /// Visits the series of each sender that has any, by ascending sender.
-    pub fn drain(mut self, kind: u8, day: u8, towers: usize, mut visit: impl FnMut(Series<1>)) {
+    /// The series of each sender that has any, by ascending sender.
+    pub fn into_series(mut self, kind: u8, day: u8, towers: usize) -> Vec<Series<1>> {
         self.blocks.resize_with(self.blocks.len().max(self.width.div_ceil(SENDERS_PER_BLOCK)), Block::default);
-        if self.blocks.is_empty() {
-            return;
-        }
-        let (mut sums, mut packer) = (Scatter::new(towers.max(self.width)), Packer::default());
-        let (mut rows, mut log) = (self.matrix.chunks(self.width.max(1)), Vec::new());
-        for (first, mut block) in (0..).step_by(SENDERS_PER_BLOCK).zip(self.blocks) {
-            let ends = sort_by_sender(&block.log, &mut log);
-            block.large.sort_by_key(|row| sender_of(row.0));
-            block.pieces.sort_by_key(|piece| piece.sender);
-            let (mut large, mut pieces) = (block.large.into_iter().peekable(), block.pieces.into_iter().peekable());
-            let mut start = 0;
-            for (within, end) in ends.into_iter().enumerate() {
-                let sender = first + within as u32;
+        let start = || (Scatter::new(towers.max(self.width)), Packer::default(), Vec::new());
+        let add_up = |(sums, packer, log): &mut (Scatter, Packer, Vec<u32>), (number, block): (usize, Block)| {
+            let (first, mut all) = (number * SENDERS_PER_BLOCK, Vec::new());
+            let mut rows = self.matrix.chunks(self.width.max(1)).skip(first);
+            block.add_up(first as u32, sums, log, |sender, sums| {
                 sums.add_all(rows.next().unwrap_or_default());
-                for &row in &log[std::mem::replace(&mut start, end)..end] {
-                    sums.add(receiver_of(row), (row % (1 << EVENT_BITS)).into());
-                }
-                while let Some((row, events)) = large.next_if(|row| sender_of(row.0) == within) {
-                    sums.add(receiver_of(row), events);
-                }
-                while let Some(Piece { series, numbers, .. }) = pieces.next_if(|piece| piece.sender == sender) {
-                    for (theirs, [events]) in series.entries() {
-                        sums.add(numbers.as_ref().map_or(theirs, |numbers| numbers[theirs as usize]), events);
-                    }
-                }
                 sums.drain(|receiver, events| packer.push(receiver, [events]));
-                packer.finish(kind, day, sender).into_iter().for_each(&mut visit);
+                all.extend(packer.finish(kind, day, sender));
+            });
+            all
+        };
+        self.blocks.into_par_iter().enumerate().map_init(start, add_up).flatten_iter().collect()
+    }
+}
+
+impl Block {
+    /// Adds one sender's events after another into `sums`, which `take` has to empty. `sorted` is room to work in.
+    fn add_up(
+        mut self,
+        first: u32,
+        sums: &mut Scatter,
+        sorted: &mut Vec<u32>,
+        mut take: impl FnMut(u32, &mut Scatter),
+    ) {
+        let ends = sort_by_sender(&self.log, sorted);
+        self.large.sort_by_key(|row| sender_of(row.0));
+        self.pieces.sort_by_key(|piece| piece.sender);
+        let (mut large, mut pieces) = (self.large.into_iter().peekable(), self.pieces.into_iter().peekable());
+        let mut start = 0;
+        for (within, end) in ends.into_iter().enumerate() {
+            let sender = first + within as u32;
+            for &row in &sorted[std::mem::replace(&mut start, end)..end] {
+                sums.add(receiver_of(row), (row % (1 << EVENT_BITS)).into());
             }
+            while let Some((row, events)) = large.next_if(|row| sender_of(row.0) == within) {
+                sums.add(receiver_of(row), events);
+            }
+            while let Some(Piece { series, numbers, .. }) = pieces.next_if(|piece| piece.sender == sender) {
+                for (theirs, [events]) in series.entries() {
+                    sums.add(numbers.as_ref().map_or(theirs, |numbers| numbers[theirs as usize]), events);
+                }
+            }
+            take(sender, sums);
         }
     }
 }

@@ -18,6 +18,8 @@ use crate::accumulate::{emitted, on_first_row, take};
 pub const FILES_PER_SOURCE: u32 = MAX_FILES;
 /// The file number of rows that are not for the rollup.
 pub const NO_FILE: u32 = u32::MAX;
+/// The reader merges the pieces of all tasks anyway, and can take this many bytes from each.
+pub const WORTH_MERGING: usize = 256 << 20;
 
 pub(super) struct Riding {
     settings: Settings,
@@ -58,8 +60,11 @@ impl Riding {
     }
 }
 
-/// With one piece for each source.
+/// With one piece for each source, unless they are too small for that to save work.
 fn merged(bytes: Vec<u8>) -> Option<Vec<u8>> {
+    if bytes.len() < WORTH_MERGING {
+        return Some(bytes);
+    }
     let mut by_source = BTreeMap::<u8, Vec<Rollup>>::new();
     pieces(&bytes)?.into_iter().for_each(|(source, rollup)| by_source.entry(source).or_default().push(rollup));
     if by_source.values().all(|rollups| rollups.len() == 1) {

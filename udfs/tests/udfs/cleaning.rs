@@ -172,6 +172,17 @@ fn clean_columns_are_not_copied() {
 }
 
 #[test]
+fn a_whole_number_loses_any_count_of_zeros_after_its_point_and_none_before() {
+    for (whole, zeros) in ["7", "70", "7000", "-70000", "7700900"].iter().flat_map(|it| (1..9).map(move |n| (*it, n))) {
+        let zeros = "0".repeat(zeros);
+        assert_eq!(clean_identifier(&format!("{whole}.{zeros}")), Some(whole));
+        for kept in [format!("{whole}{zeros}"), format!("{whole}.5{zeros}"), format!("x{whole}.{zeros}")] {
+            assert_eq!(clean_identifier(&kept), Some(&kept[..]));
+        }
+    }
+}
+
+#[test]
 fn cleaning_is_final_and_never_merges_what_an_index_holds_apart() {
     let mut random = ChaCha8Rng::seed_from_u64(3);
     let parts = ["0", "0", "1", ".", "-", " ", "\"", "a", "A", "é", "N", "\u{A0}"];

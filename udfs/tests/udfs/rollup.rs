@@ -5,8 +5,10 @@ use std::sync::Arc;
 
 use cellstat_udfs::rollup::{Rollup, Series, Side, Verdict};
 use datafusion::arrow::array::{
-    ArrayRef, AsArray, Float64Array, Int32Array, RecordBatch, TimestampMicrosecondArray, UInt8Array, UInt32Array,
+    ArrayRef, AsArray, Float64Array, Int32Array, RecordBatch, StringViewArray, StringViewBuilder,
+    TimestampMicrosecondArray, UInt8Array, UInt32Array,
 };
+use datafusion::arrow::buffer::Buffer;
 use datafusion::datasource::MemTable;
 use datafusion::prelude::SessionConfig;
 use rand::seq::IndexedRandom;
@@ -93,6 +95,56 @@ fn by_tower(rollup: &Rollup, list: &[Series<4>], key: fn(&Series<4>) -> u32) -> 
     entries.map(|(key, (tower, sums))| ((key, rollup.towers[tower as usize].clone()), sums)).collect()
 }
 
+async fn roll_up(partitions: Vec<Vec<RecordBatch>>) -> Rollup {
+    let session = crate::session(SessionConfig::new().with_target_partitions(partitions.len()));
+    let table = MemTable::try_new(partitions[0][0].schema(), partitions).unwrap();
+    session.register_table("lake", Arc::new(table)).unwrap();
+    let sql = "SELECT cellstat_traffic_rollup('2013-01-01;2013-01-31;;;true', file, time, 0::TINYINT UNSIGNED,
+        0::TINYINT UNSIGNED, side, tower, other, events, seconds) FROM lake";
+    let batches = session.sql(sql).await.unwrap().collect().await.unwrap();
+    Rollup::from_bytes(batches[0].column(0).as_binary::<i64>().value(0)).unwrap()
+}
+
+fn pairs(rollup: &Rollup) -> BTreeMap<(String, String), f64> {
+    let name = |tower: u32| rollup.towers[tower as usize].clone();
+    let pairs = rollup.pairs.iter().flat_map(|series| series.entries().map(move |entry| (series.key, entry)));
+    pairs.map(|(from, (to, [events]))| ((name(from), name(to)), events)).collect()
+}
+
+/// Names of any length that overlap in one buffer, which other batches share or do not. A null points at a name.
+#[tokio::test]
+async fn names_are_told_apart_wherever_they_lie_in_a_shared_buffer() {
+    let mut random = ChaCha8Rng::seed_from_u64(1);
+    let mut letters = || Buffer::from_iter((0..120).map(|_| random.random_range(b'p'..=b'z')));
+    let (buffers, mut batches, mut expected) = ([letters(), letters(), letters()], Vec::new(), BTreeMap::new());
+    for _ in 0..60 {
+        let batch = run(&mut random, 1, &mut Expected::default());
+        let rows = batch.num_rows();
+        let mut names = || {
+            let (mut names, buffer) =
+                (StringViewBuilder::new(), &buffers[random.random_range(0..3usize).min(random.random_range(0..3))]);
+            names.append_block(buffer.clone());
+            for _ in 0..rows {
+                let length = *[5, 12, 13, 14, 17, 32, 33, 63, 64, 77].choose(&mut random).unwrap();
+                names.try_append_view(0, random.random_range(0..40), length).unwrap();
+            }
+            let (views, buffers, _) = names.finish().into_parts();
+            StringViewArray::new(views, buffers, Some((0..rows).map(|_| random.random_bool(0.9)).collect()))
+        };
+        let (towers, others) = (names(), names());
+        for ends in towers.iter().zip(&others).filter(|ends| *ends != (None, None)) {
+            *expected.entry((ends.0.unwrap_or("").to_owned(), ends.1.unwrap_or("").to_owned())).or_default() += 1.0;
+        }
+        let mut columns = batch.columns().to_vec();
+        columns[2] = Arc::new(UInt8Array::from_value(Side::Both as u8, rows));
+        (columns[3], columns[4]) = (Arc::new(towers), Arc::new(others));
+        columns[5] = Arc::new(Float64Array::from_value(1.0, rows));
+        let fields = batch.schema_ref().fields().iter().zip(columns).map(|(field, it)| (field.name(), it, true));
+        batches.push(RecordBatch::try_from_iter_with_nullable(fields).unwrap());
+    }
+    assert_eq!(pairs(&roll_up(vec![batches]).await), expected);
+}
+
 #[tokio::test]
 async fn sums_are_exact_for_any_run_length_amount_and_number_of_towers() {
     for seed in 0..6 {
@@ -103,20 +155,10 @@ async fn sums_are_exact_for_any_run_length_amount_and_number_of_towers() {
             let partition = number as usize % partitions.len();
             partitions[partition].push(batch);
         }
-        let session = crate::session(SessionConfig::new().with_target_partitions(partitions.len()));
-        let table = MemTable::try_new(partitions[0][0].schema(), partitions).unwrap();
-        session.register_table("lake", Arc::new(table)).unwrap();
-        let sql = "SELECT cellstat_traffic_rollup('2013-01-01;2013-01-31;;;true', file, time, 0::TINYINT UNSIGNED,
-            0::TINYINT UNSIGNED, side, tower, other, events, seconds) FROM lake";
-        let batches = session.sql(sql).await.unwrap().collect().await.unwrap();
-        let rollup = Rollup::from_bytes(batches[0].column(0).as_binary::<i64>().value(0)).unwrap();
-
+        let rollup = roll_up(partitions).await;
         assert_eq!(by_tower(&rollup, &rollup.days, |series| series.day.into()), expected.days, "seed {seed}");
         assert_eq!(by_tower(&rollup, &rollup.slots, |series| series.key), expected.slots, "seed {seed}");
-        let name = |tower: u32| rollup.towers[tower as usize].clone();
-        let pairs = rollup.pairs.iter().flat_map(|series| series.entries().map(move |entry| (series.key, entry)));
-        let pairs: BTreeMap<_, _> = pairs.map(|(from, (to, [events]))| ((name(from), name(to)), events)).collect();
-        assert_eq!(pairs, expected.pairs, "seed {seed}");
+        assert_eq!(pairs(&rollup), expected.pairs, "seed {seed}");
         assert_eq!(rollup.files[0].entries().collect::<Vec<_>>(), [(0, expected.verdicts)], "seed {seed}");
     }
 }

@@ -1,5 +1,7 @@
 //! Calls and texts, and the counterparts with whom they are exchanged.
 
+use bumpalo::Bump;
+
 use super::{Spread, kept, pareto_count};
 use crate::clock::{HOUR, SECOND};
 use crate::measures::entropy;
@@ -59,18 +61,18 @@ struct Contact {
 }
 
 /// What one pass over the events in order of time finds.
-#[derive(Default)]
-pub(super) struct Exchanges {
+pub(super) struct Exchanges<'a> {
+    arena: &'a Bump,
     by_kind: [Counts; 3],
-    contacts: Vec<Contact>,
+    contacts: &'a mut [Contact],
     /// By their first text.
     conversations: Counts,
     answered: u32,
     delays: Vec<f64>,
 }
 
-impl Exchanges {
-    pub fn of(steps: &[Step], contacts: usize) -> Self {
+impl<'a> Exchanges<'a> {
+    pub fn of(steps: &[Step], contacts: usize, arena: &'a Bump) -> Self {
         let unseen = Contact {
             events: [[0; 2]; 2],
             call_seconds: 0.0,
@@ -78,7 +80,14 @@ impl Exchanges {
             last_was_in: false,
             awaits_answer: false,
         };
-        let mut found = Self { contacts: vec![unseen; contacts], ..Self::default() };
+        let mut found = Self {
+            arena,
+            by_kind: Default::default(),
+            contacts: arena.alloc_slice_fill_copy(contacts, unseen),
+            conversations: Counts::default(),
+            answered: 0,
+            delays: Vec::new(),
+        };
         for step in steps {
             let counts = &mut found.by_kind[step.kind as usize];
             counts.all += 1;
@@ -118,7 +127,7 @@ impl Exchanges {
 
     pub fn channel(&self, kind: Kind, steps: &[Step]) -> Option<Channel> {
         let counts = Some(self.by_kind[kind as usize]).filter(|counts| counts.all > 0)?;
-        let times = kept(steps.iter().map(|step| (step.time, step.kind)), |(_, other)| *other == kind);
+        let times = kept(steps.iter().map(|step| (step.time, step.kind)), |(_, other)| *other == kind, self.arena);
         Some(Channel {
             count: counts.all.into(),
             incoming: counts.incoming.into(),
@@ -130,7 +139,8 @@ impl Exchanges {
     }
 
     fn contacts(&self, kind: Kind) -> Option<Contacts> {
-        let counts = kept(self.contacts.iter().map(|contact| contact.events[kind as usize]), |events| events[0] > 0);
+        let counts =
+            kept(self.contacts.iter().map(|contact| contact.events[kind as usize]), |events| events[0] > 0, self.arena);
         let all = || counts.iter().map(|events| f64::from(events[0]));
         let total = all().sum();
         Some(Contacts {
@@ -138,13 +148,14 @@ impl Exchanges {
             count: counts.len() as f64,
             entropy: entropy(all(), total, f64::ln),
             balance: Spread::of(counts.iter().map(|events| f64::from(events[1]) / total))?,
-            pareto: pareto_count(all()) / total,
+            pareto: pareto_count(all(), self.arena) / total,
         })
     }
 
     pub fn pareto_durations(&self) -> Option<f64> {
         let calls: u32 = self.contacts.iter().map(|contact| contact.events[Kind::Call as usize][0]).sum();
-        (calls > 0).then(|| pareto_count(self.contacts.iter().map(|contact| contact.call_seconds)) / f64::from(calls))
+        let seconds = self.contacts.iter().map(|contact| contact.call_seconds);
+        (calls > 0).then(|| pareto_count(seconds, self.arena) / f64::from(calls))
     }
 
     pub fn conversations(&self) -> Option<Conversations> {

@@ -3,6 +3,8 @@
 mod contacts;
 mod positions;
 
+use bumpalo::Bump;
+
 use self::contacts::{Channel, Conversations, Exchanges};
 use self::positions::Positions;
 use super::Settings;
@@ -92,25 +94,25 @@ pub fn indicators(split_week: bool, split_day: bool) -> Vec<Indicator> {
 /// The value of each of [`indicators`], and then of those of the money in the settings.
 pub(super) fn measure(person: &Person, settings: &Settings) -> Vec<Option<f64>> {
     let home = positions::home(person);
-    let whole_month = positions::binned(&person.steps);
+    let whole_month = positions::binned(person.steps, person.arena);
     let mut values = Vec::with_capacity(OVERALL.len() + 2 * BY_CHANNEL.len() + 2);
     for split in splits(settings.split_week, settings.split_day) {
         let part = if split == (None, None) {
-            Part::of(person, &person.steps, &whole_month, home)
+            Part::of(person, person.steps, whole_month, home)
         } else {
             let belongs = |step: &Step| {
                 split.0.is_none_or(|wanted| wanted == settings.calendar.is_weekend_day(step.day.into()))
                     && split.1.is_none_or(|wanted| wanted == step.is_nocturnal)
             };
-            let steps = kept(person.steps.iter().copied(), belongs);
-            Part::of(person, &steps, &positions::binned(&steps), home)
+            let steps = kept(person.steps.iter().copied(), belongs, person.arena);
+            Part::of(person, steps, positions::binned(steps, person.arena), home)
         };
         values.extend(OVERALL.iter().map(|column| column.2(&part)));
         for channel in [&part.calls, &part.texts] {
             values.extend(BY_CHANNEL.iter().map(|column| channel.as_ref().and_then(column.2)));
         }
     }
-    let churn = positions::churn(&whole_month, person.towers.len());
+    let churn = positions::churn(person, whole_month);
     values.extend([churn.map(|it| it.mean), churn.map(|it| it.std)]);
     settings.money.iter().for_each(|money| money.measure(person.amounts, &mut values));
     values
@@ -129,7 +131,7 @@ struct Part {
 
 impl Part {
     fn of(person: &Person, steps: &[Step], bins: &[positions::Bin], home: Option<u32>) -> Self {
-        let exchanges = Exchanges::of(steps, person.contacts);
+        let exchanges = Exchanges::of(steps, person.contacts, person.arena);
         let (mut days, mut last) = (0u32, i32::MIN);
         for step in steps.iter().filter(|step| step.kind != Kind::Data) {
             days += u32::from(std::mem::replace(&mut last, step.day) != step.day);
@@ -138,7 +140,7 @@ impl Part {
             steps.iter().map(|step| if step.kind == Kind::Call { f64::from(step.duration) } else { f64::NAN });
         Self {
             active_days: (days > 0).then_some(days.into()),
-            call_duration: Spread::of(kept(lengths, |length| length.is_finite()).iter().copied()),
+            call_duration: Spread::of(kept(lengths, |length| length.is_finite(), person.arena).iter().copied()),
             pareto_durations: exchanges.pareto_durations(),
             calls: exchanges.channel(Kind::Call, steps),
             texts: exchanges.channel(Kind::Text, steps),
@@ -150,15 +152,14 @@ impl Part {
 
 /// A filter without a branch, which on events in no order would be guessed wrong half the time.
 #[inline]
-fn kept<T: Copy>(values: impl Iterator<Item = T>, keeps: impl Fn(&T) -> bool) -> Vec<T> {
-    let (mut values, mut count) = (values.collect::<Vec<T>>(), 0);
+fn kept<T: Copy>(values: impl ExactSizeIterator<Item = T>, keeps: impl Fn(&T) -> bool, arena: &Bump) -> &[T] {
+    let (values, mut count) = (arena.alloc_slice_fill_iter(values), 0);
     for at in 0..values.len() {
         let value = values[at];
         values[count] = value;
         count += usize::from(keeps(&value));
     }
-    values.truncate(count);
-    values
+    &values[..count]
 }
 
 /// The mean and the population standard deviation.
@@ -178,9 +179,9 @@ impl Spread {
 }
 
 /// How many of the largest amounts make up 80% of their sum. None is negative.
-fn pareto_count(amounts: impl Iterator<Item = f64>) -> f64 {
+fn pareto_count(amounts: impl ExactSizeIterator<Item = f64>, arena: &Bump) -> f64 {
     // The bits of such numbers are in the order of the numbers, and quicker to sort.
-    let mut amounts: Vec<u64> = amounts.map(|amount| amount.abs().to_bits()).collect();
+    let amounts = arena.alloc_slice_fill_iter(amounts.map(|amount| amount.abs().to_bits()));
     amounts.sort_unstable();
     let descending = || amounts.iter().rev().copied().map(f64::from_bits);
     let mut missing = (descending().sum::<f64>() * 0.8).ceil();

@@ -1,17 +1,23 @@
 //! Turns tower identifiers of any type into small dense numbers.
 
-use std::hash::{BuildHasher, Hasher};
+mod dictionary;
+mod spellings;
+
+use std::hash::BuildHasher;
 
 use datafusion::arrow::array::{
-    Array, ArrayRef, ArrowPrimitiveType, AsArray, ByteView, MAX_INLINE_VIEW_LEN, PrimitiveArray, StringViewArray,
+    Array, ArrayRef, ArrowPrimitiveType, AsArray, MAX_INLINE_VIEW_LEN, PrimitiveArray, StringViewArray,
 };
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, Int32Type, Int64Type, UInt64Type};
 use datafusion::common::{Result, exec_err};
 use foldhash::HashMap;
 
+use self::dictionary::Dictionary;
+use self::spellings::Spellings;
+use crate::arguments::fingerprint;
 use crate::cleaning::clean_identifier;
-use crate::prefetch::{LOOK_AHEAD, prefetch};
+use crate::prefetch::LOOK_AHEAD;
 
 /// Integers below this are looked up in an array.
 const DIRECT_LIMIT: usize = 1 << 22;
@@ -26,8 +32,8 @@ pub(crate) struct TowerNumbers {
     by_small_integer: Vec<u32>,
     by_integer: HashMap<i128, u32>,
     by_spelling: Spellings,
-    /// Kept between batches for its allocation.
-    keys: Vec<u64>,
+    /// Two columns may take turns.
+    dictionaries: [Dictionary; 2],
 }
 
 impl Default for TowerNumbers {
@@ -39,7 +45,7 @@ impl Default for TowerNumbers {
             by_small_integer: Vec::new(),
             by_integer: HashMap::default(),
             by_spelling: Spellings::new(64),
-            keys: Vec::new(),
+            dictionaries: Default::default(),
         }
     }
 }
@@ -49,7 +55,8 @@ impl TowerNumbers {
         const PER_TOWER: usize = 160;
         self.names.len() * PER_TOWER
             + self.by_small_integer.len() * size_of::<u32>()
-            + size_of_val(&self.by_spelling.slots[..])
+            + self.by_spelling.bytes()
+            + self.dictionaries.iter().map(Dictionary::bytes).sum::<usize>()
     }
 
     pub fn of_name(&mut self, name: &str) -> u32 {
@@ -61,6 +68,14 @@ impl TowerNumbers {
         self.names.push(name.to_owned());
         self.by_name.insert(name.to_owned(), number);
         number
+    }
+
+    /// For a second column, beside that of [`Self::of_column`].
+    pub fn of_other_column(&mut self, column: &ArrayRef, out: &mut Vec<u32>) -> Result<()> {
+        self.dictionaries.reverse();
+        let result = self.of_column(column, out);
+        self.dictionaries.reverse();
+        result
     }
 
     pub fn of_column(&mut self, column: &ArrayRef, out: &mut Vec<u32>) -> Result<()> {
@@ -110,27 +125,30 @@ impl TowerNumbers {
     }
 
     fn of_views(&mut self, ids: &StringViewArray, out: &mut Vec<u32>) {
-        let (buffers, hasher) = (ids.data_buffers(), foldhash::quality::FixedState::with_seed(0));
-        let mut keys = std::mem::take(&mut self.keys);
-        keys.clear();
-        keys.extend(ids.views().iter().map(|&view| match ByteView::from(view) {
-            short if short.length <= MAX_INLINE_VIEW_LEN => hasher.hash_one(view),
-            // A null's view may point anywhere.
-            ByteView { length, buffer_index, offset, .. } => {
-                let text =
-                    buffers.get(buffer_index as usize).and_then(|it| it.get(offset as usize..)?.get(..length as usize));
-                text.map_or(0, |text| hash_of(&hasher, text))
-            }
-        }));
-        let nulls = ids.nulls().filter(|nulls| nulls.null_count() > 0);
-        out.extend(keys.iter().enumerate().map(|(row, &key)| {
-            if nulls.is_some_and(|nulls| nulls.is_null(row)) {
-                return 0;
-            }
-            self.by_spelling.expect(keys[(row + LOOK_AHEAD).min(keys.len() - 1)]);
-            self.by_spelling.get(key).unwrap_or_else(|| self.of_spelling(key, ids.value(row)))
-        }));
-        self.keys = keys;
+        let (views, dictionary) = (ids.views(), &mut self.dictionaries[0]);
+        dictionary.turn_to(ids);
+        out.extend(views.iter().map(|&view| dictionary.get(view)));
+        let (mut unknown, mut count) = (vec![0; ids.len()], 0);
+        for (row, &number) in out.iter().enumerate() {
+            unknown[count] = row;
+            count += usize::from(number == 0);
+        }
+        unknown.truncate(count);
+        // A null's view may point anywhere.
+        if let Some(nulls) = ids.nulls().filter(|nulls| nulls.null_count() > 0) {
+            (!nulls.inner()).set_indices().for_each(|row| out[row] = 0);
+            unknown.retain(|&row| nulls.is_valid(row));
+        }
+        let key = |&row: &usize| match views[row] {
+            short if short as u32 <= MAX_INLINE_VIEW_LEN => foldhash::quality::FixedState::with_seed(0).hash_one(short),
+            _ => fingerprint(ids.value(row)),
+        };
+        let keys: Vec<_> = unknown.iter().map(key).collect();
+        for (at, (&row, &key)) in unknown.iter().zip(&keys).enumerate() {
+            self.by_spelling.expect(keys[(at + LOOK_AHEAD).min(keys.len() - 1)]);
+            out[row] = self.by_spelling.get(key).unwrap_or_else(|| self.of_spelling(key, ids.value(row)));
+            self.dictionaries[0].insert(views[row], out[row]);
+        }
     }
 
     #[cold]
@@ -138,63 +156,5 @@ impl TowerNumbers {
         let number = self.of_name(text);
         self.by_spelling.insert(key, number);
         number
-    }
-}
-
-/// For a text of over twelve bytes. Most cell names are two overlapping words long, which are quicker than a slice.
-#[inline(always)]
-fn hash_of(hasher: &impl BuildHasher, text: &[u8]) -> u64 {
-    let mut state = hasher.build_hasher();
-    match (text.first_chunk::<8>(), text.last_chunk::<8>()) {
-        (Some(first), Some(last)) if text.len() <= 16 => {
-            state.write_u64(u64::from_le_bytes(*first));
-            state.write_u64(u64::from_le_bytes(*last));
-        }
-        _ => state.write(text),
-    }
-    state.write_usize(text.len());
-    state.finish()
-}
-
-/// Numbers by a 64-bit hash of the text as it is in the file, so that each spelling is cleaned only once.
-struct Spellings {
-    /// A power of two of them, at most half in use.
-    slots: Vec<(u64, u32)>,
-    count: usize,
-}
-
-impl Spellings {
-    fn new(slots: usize) -> Self {
-        Self { slots: vec![(0, UNSEEN); slots], count: 0 }
-    }
-
-    #[inline]
-    fn expect(&self, key: u64) {
-        prefetch(self.slots.as_ptr().wrapping_add(key as usize & (self.slots.len() - 1)));
-    }
-
-    #[inline]
-    fn slot(&self, key: u64) -> usize {
-        let mask = self.slots.len() - 1;
-        let mut at = key as usize & mask;
-        while self.slots[at].0 != key && self.slots[at].1 != UNSEEN {
-            at = (at + 1) & mask;
-        }
-        at
-    }
-
-    #[inline]
-    fn get(&self, key: u64) -> Option<u32> {
-        Some(self.slots[self.slot(key)].1).filter(|&number| number != UNSEEN)
-    }
-
-    fn insert(&mut self, key: u64, number: u32) {
-        if 2 * self.count >= self.slots.len() {
-            let old = std::mem::replace(self, Self::new(4 * self.slots.len())).slots;
-            old.into_iter().filter(|slot| slot.1 != UNSEEN).for_each(|(key, number)| self.insert(key, number));
-        }
-        let at = self.slot(key);
-        self.slots[at] = (key, number);
-        self.count += 1;
     }
 }
