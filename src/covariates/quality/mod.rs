@@ -129,7 +129,7 @@ pub fn assess(
             rounded: false,
             repeated_rows,
             coverage: coverage::judge(limits, calendar, rolled, &mut findings),
-            ends: towers::judge_ends(limits, rolled, &mut activity, &mut findings),
+            ends: towers::judge_ends(limits, rolled, towers, &mut activity, &mut findings),
         });
     }
     stops::judge(all, &mut list);

@@ -1,6 +1,6 @@
 //! Findings about towers: unknown ones, and known ones that fall silent.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use cellstat_udfs::rollup::OTHER_KIND;
 use chrono::NaiveDate;
@@ -13,6 +13,9 @@ use crate::config::lake::Quality;
 use crate::covariates::rollups::RolledSource;
 use crate::geography::Towers;
 use crate::lake::{DayRange, Table};
+
+/// No telephone number, and no hash of one, has fewer characters.
+const SHORTEST_SUBSCRIBER: usize = 7;
 
 /// Events at unknown and null towers. A traffic row has two ends, and each counts.
 #[derive(Default, Serialize)]
@@ -48,6 +51,7 @@ pub(super) struct Activity(Vec<Option<DayRange>>);
 pub(super) fn judge_ends(
     limits: &Quality,
     rolled: &RolledSource,
+    towers: &Towers,
     activity: &mut Activity,
     findings: &mut Findings,
 ) -> Ends {
@@ -79,14 +83,16 @@ pub(super) fn judge_ends(
     let [unknown_tower_share, null_tower_share] = Events { known, unknown: events, null, towers: 0 }.shares();
     let unknown_towers = unknown.len() as u64;
     let ends = Ends { unknown_towers, unknown_tower_events: events, unknown_tower_share, null_tower_share, by_day };
-    // In subscriber data, a wrongly mapped column would make this a list of subscribers.
-    let may_name = !rolled.source.table.has_single_events() || known > events;
-    let busiest = some_of(unknown.iter().sorted_by(|a, b| b.1.total_cmp(a.1)).map(|(id, _)| id));
+    // In subscriber data, a wrongly mapped column or a shifted line would make this a list of subscribers.
+    let shapes: BTreeSet<_> = towers.sites.iter().filter(|_| !unknown.is_empty()).map(|site| shape(&site.id)).collect();
+    let is_like_a_tower = |id: &str| known > events && (id.len() < SHORTEST_SUBSCRIBER || shapes.contains(&shape(id)));
+    let named = unknown.iter().filter(|(id, _)| !rolled.source.table.has_single_events() || is_like_a_tower(id));
+    let busiest = named.sorted_by(|a, b| b.1.total_cmp(a.1)).map(|(id, _)| id).collect_vec();
     let message = format!(
         "{} of events are at {}{}. Add them to [towers], or check the tower columns",
         percent(ends.unknown_tower_share),
         counted(ends.unknown_towers, "unknown tower"),
-        if may_name { format!(" ({busiest})") } else { String::new() }
+        if busiest.is_empty() { String::new() } else { format!(" ({})", some_of(busiest)) }
     );
     let limit = ("max_unknown_tower_share", limits.max_unknown_tower_share);
     findings.judge("unknown_towers", ends.unknown_tower_share, limit, message);
@@ -98,6 +104,13 @@ pub(super) fn judge_ends(
         findings.warn("null_towers", message);
     }
     ends
+}
+
+/// An identifier's marks, such as the dashes of `608-01-7-12`, or its length if it has none.
+fn shape(id: &str) -> (String, usize) {
+    let marks: String = id.chars().filter(|character| !character.is_alphanumeric()).collect();
+    let length = if marks.is_empty() { id.len() } else { 0 };
+    (marks, length)
 }
 
 impl Activity {

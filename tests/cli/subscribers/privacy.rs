@@ -107,3 +107,14 @@ fn values_of_too_few_are_empty_and_cannot_be_had_by_subtraction() {
     assert!(project.succeeds(&["refresh"]).stderr.contains("5 of 5 towers have fewer than 30 residents"));
     assert!(flows(&project, "flows").is_empty() && Table::towers(&project).get("1", "og_calls").is_none());
 }
+
+#[test]
+fn a_number_that_strays_into_the_tower_column_is_counted_and_not_named() {
+    let project = planted("[quality]\nmax_unknown_tower_share = 0.5\n");
+    let stray = |tower: &str| format!("a,b,2013-01-07 22:00:00,call,out,5,{tower}\n");
+    let strays = [MARK, &format!("+221 {MARK}"), "404"].map(stray).concat();
+    write_lake(&project, "lake/b.parquet", &format!("{EVENT_HEADER}{strays}"));
+    let log = project.succeeds(&["refresh"]).stderr;
+    assert!(log.contains("3 unknown towers (404)"), "{log}");
+    assert!(!log.contains(MARK) && !project.read("out/run.json").contains(MARK));
+}
