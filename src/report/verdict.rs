@@ -149,8 +149,9 @@ fn judge_reach(summary: &Summary, precision: &Precision, verdict: &mut Verdict) 
     let unsampled = precision.estimated.saturating_sub(summary.sampled_areas);
     let outside = summary.diagnostics.extrapolated_areas;
     if unsampled > 0 {
-        let mut text =
-            format!("In {} without a sample, the estimate rests on the model alone", counted(unsampled, "area"));
+        let when = if summary.regions.iter().any(|it| it.period.is_some()) { " in any period" } else { "" };
+        let areas = counted(unsampled, "area");
+        let mut text = format!("In {areas} without a sample{when}, the estimate rests on the model alone");
         if outside > 0 {
             text += &format!("; in {} of them a covariate lies outside the sampled range", grouped(outside as u64));
         }
