@@ -13,11 +13,8 @@ use super::month::Tables;
 use super::pools::Pools;
 use super::privacy::{Rule, TowerUsers};
 use super::subscribers::totals::Month;
-use super::subscribers::{self, People};
+use super::subscribers::{self, Pass, People};
 use super::traffic::{self, Traffic};
-use crate::config::PeopleConfig;
-use crate::engine::Engine;
-use crate::geography::Geography;
 
 /// The summaries of the months that count. `None` without such a source.
 #[derive(Default)]
@@ -34,9 +31,7 @@ impl Summaries {
 }
 
 pub struct Deriver<'a> {
-    pub engine: &'a Engine,
-    pub config: &'a PeopleConfig,
-    pub geography: &'a Geography,
+    pub pass: Pass<'a>,
     pub pools: &'a Pools,
     pub summaries: &'a Summaries,
     /// The months that are published one by one too.
@@ -65,7 +60,7 @@ impl Deriver<'_> {
             let traffic = traffic.of_months(&published.iter().map(|month| month.first_day).collect_vec());
             (traffic, Some(TowerUsers::of_published_months(self.pools, &published)))
         };
-        Ok(Usable { open: traffic::covariates(self.engine, &traffic).await?, traffic, users })
+        Ok(Usable { open: traffic::covariates(self.pass.engine, &traffic).await?, traffic, users })
     }
 
     pub async fn of_window(&self, usable: &Usable) -> Result<Covariates> {
@@ -75,7 +70,9 @@ impl Deriver<'_> {
             covariates.extend(months.map(|months| self.of_people(people, months)).unwrap_or_default());
         }
         if let Some(months) = &self.summaries.activity {
-            covariates.extend(activity::derive(self.config, self.geography, months, !self.published.is_empty()).await?);
+            covariates.extend(
+                activity::derive(self.pass.config, self.pass.geography, months, !self.published.is_empty()).await?,
+            );
         }
         Ok(covariates)
     }
@@ -86,7 +83,7 @@ impl Deriver<'_> {
         let open = match traffic.is_empty() {
             true => Vec::new(),
             false if usable.traffic.is_only_of(month) => usable.open.clone(),
-            false => traffic::covariates(self.engine, &traffic).await?,
+            false => traffic::covariates(self.pass.engine, &traffic).await?,
         };
         let mut covariates = self.suppressed(open, usable);
         for people in People::ALL {
@@ -94,13 +91,13 @@ impl Deriver<'_> {
             covariates.extend(own.map(|own| self.of_people(people, from_ref(own))).unwrap_or_default());
         }
         if let Some(own) = self.summaries.activity.iter().flatten().find(|it| it.0 == month) {
-            covariates.extend(activity::derive(self.config, self.geography, from_ref(own), false).await?);
+            covariates.extend(activity::derive(self.pass.config, self.pass.geography, from_ref(own), false).await?);
         }
         Ok(covariates)
     }
 
     fn of_people(&self, people: People, months: &[Month]) -> Covariates {
-        subscribers::derive(people, self.config, self.geography, self.pools, months)
+        subscribers::derive(people, self.pass.config, self.pass.geography, self.pools, months)
     }
 
     fn suppressed(&self, open: Vec<(Covariate, Rule)>, usable: &Usable) -> Covariates {

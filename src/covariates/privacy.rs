@@ -1,7 +1,5 @@
 //! Hides the traffic covariates that rest on too few subscribers.
 
-use std::slice::from_ref;
-
 use cellstat_udfs::profile::{Fact, Sides};
 use itertools::Itertools;
 
@@ -60,7 +58,7 @@ impl TowerUsers {
     /// less some months gives nothing away.
     pub fn of_published_months(pools: &Pools, months: &[&Month]) -> Self {
         let of_side = |side: u32| {
-            let by_month = months.iter().map(|&month| most_users(pools, from_ref(month), side)).collect_vec();
+            let by_month = months.iter().map(|&month| most_users(pools, [month], side)).collect_vec();
             let fewest = |site: usize| {
                 let users = by_month.iter().map(|users| users[site]);
                 let fewest = users.clone().filter(|&people| people > 0.0).reduce(f64::min)?;
@@ -69,13 +67,10 @@ impl TowerUsers {
             };
             pools.around_large_sites(&(0..pools.sites).map(fewest).collect_vec())
         };
-        let is_busy = months.iter().map(|&month| Self::busy(pools, from_ref(month)));
-        let is_busy =
-            is_busy.fold(vec![false; pools.sites], |all, more| all.iter().zip(more).map(|(a, b)| a | b).collect());
-        Self { is_busy, by_side: SIDES.map(of_side) }
+        Self { is_busy: Self::busy(pools, months.iter().copied()), by_side: SIDES.map(of_side) }
     }
 
-    fn busy(pools: &Pools, months: &[Month]) -> Vec<bool> {
+    fn busy<'a>(pools: &Pools, months: impl IntoIterator<Item = &'a Month>) -> Vec<bool> {
         most_users(pools, months, ANY_USE).into_iter().map(|people| pools.privacy.allows(people)).collect()
     }
 
@@ -92,9 +87,9 @@ impl TowerUsers {
 }
 
 /// Each site's users on one side, in its busiest month.
-fn most_users(pools: &Pools, months: &[Month], side: u32) -> Vec<f64> {
+fn most_users<'a>(pools: &Pools, months: impl IntoIterator<Item = &'a Month>, side: u32) -> Vec<f64> {
     let mut most = vec![0.0_f64; pools.sites];
-    for tower in months.iter().flat_map(|month| month.totals(Fact::User).chunk_by(|a, b| a.place == b.place)) {
+    for tower in months.into_iter().flat_map(|month| month.totals(Fact::User).chunk_by(|a, b| a.place == b.place)) {
         let users = tower.iter().filter(|total| side == ANY_USE || total.detail as u32 & side != 0);
         most[tower[0].place] = most[tower[0].place].max(users.map(|total| total.people).sum());
     }

@@ -9,6 +9,7 @@ use anyhow::{Context, Result, bail};
 use futures::{StreamExt, TryStreamExt};
 use globset::{GlobBuilder, GlobMatcher};
 use object_store::{Error, ObjectMeta};
+use rayon::prelude::*;
 
 use super::disk::if_present;
 use super::disk_store::{object_meta, to_text};
@@ -92,62 +93,70 @@ pub fn on_disk(path: &Path, marks: Marks) -> Result<Survey> {
     };
     let root = path.ancestors().find(is_fixed).unwrap_or(path);
     let pattern = Pattern::new(&to_text(path.strip_prefix(root)?.as_os_str()))?;
-    let mut walk = Walk { pattern, marks, above: Vec::new(), files: Vec::new(), marked: BTreeSet::new() };
+    let mut found = Found::default();
     match if_present(fs::metadata(root))? {
-        Some(meta) if meta.is_dir() => walk.folder(root, "", &meta)?,
-        Some(meta) if root == path => walk.file(root, to_text(root.file_name().unwrap_or_default()), &meta)?,
+        Some(meta) if meta.is_dir() => found = Walk { pattern, marks }.folder(root, "", &[(meta.dev(), meta.ino())])?,
+        Some(meta) if root == path => {
+            found.files.push(listed(root, to_text(root.file_name().unwrap_or_default()), &meta)?)
+        }
         _ => {}
     }
-    Ok(Survey { root: Location(Place::Disk(root.to_owned())), files: walk.files, marked: walk.marked })
+    Ok(Survey { root: Location(Place::Disk(root.to_owned())), files: found.files, marked: found.marked })
 }
 
 struct Walk {
     pattern: Pattern,
     marks: Marks,
-    marked: BTreeSet<String>,
-    /// Device and inode of the folders on the way here, so that a link to one of them is not followed.
-    above: Vec<(u64, u64)>,
+}
+
+#[derive(Default)]
+struct Found {
     files: Vec<Listed>,
+    marked: BTreeSet<String>,
 }
 
 impl Walk {
-    fn folder(&mut self, path: &Path, prefix: &str, meta: &Metadata) -> Result<()> {
-        let depth = self.above.len();
-        self.above.push((meta.dev(), meta.ino()));
+    /// `trail` has the device and inode of this folder and those above it, so that a link to one is not followed.
+    fn folder(&self, path: &Path, prefix: &str, trail: &[(u64, u64)]) -> Result<Found> {
+        let (mut found, mut folders) = (Found::default(), Vec::new());
         for entry in if_present(fs::read_dir(path)).with_context(|| shown(path))?.into_iter().flatten() {
             let entry = entry.with_context(|| shown(path))?;
             let part = to_text(&entry.file_name());
             if self.marks.contains(&part.as_str()) {
-                self.marked.insert(prefix.to_owned());
+                found.marked.insert(prefix.to_owned());
             }
-            if !self.pattern.may_lead_to_files(depth, &part) {
+            if !self.pattern.may_lead_to_files(trail.len() - 1, &part) {
                 continue;
             }
             let (path, name) = (entry.path(), format!("{prefix}{part}"));
             let Some(mut meta) = if_present(entry.metadata()).with_context(|| shown(&path))? else { continue };
             if meta.is_symlink() {
                 meta = match if_present(fs::metadata(&path)).with_context(|| shown(&path))? {
-                    Some(target) if self.above.contains(&(target.dev(), target.ino())) => continue,
+                    Some(target) if trail.contains(&(target.dev(), target.ino())) => continue,
                     Some(target) => target,
                     // Taking it for a deletion would drop the data of a disk that is not mounted.
                     None => bail!("the link {} leads nowhere; restore its target or remove it", shown(&path)),
                 };
             }
             if meta.is_dir() {
-                self.folder(&path, &format!("{name}/"), &meta)?;
+                folders.push((path, name + "/", [trail, &[(meta.dev(), meta.ino())]].concat()));
             } else if meta.is_file() && self.pattern.selects(&name) {
-                self.file(&path, name, &meta)?;
+                found.files.push(listed(&path, name, &meta)?);
             }
         }
-        self.above.pop();
-        Ok(())
+        let below: Vec<_> = folders.par_iter().map(|(path, prefix, trail)| self.folder(path, prefix, trail)).collect();
+        for more in below {
+            let Found { files, marked } = more?;
+            found.files.extend(files);
+            found.marked.extend(marked);
+        }
+        Ok(found)
     }
+}
 
-    fn file(&mut self, path: &Path, name: String, meta: &Metadata) -> Result<()> {
-        let meta = object_meta(object_store::path::Path::parse(to_text(path.as_os_str()))?, meta);
-        self.files.push(Listed { name, location: Location(Place::Disk(path.to_owned())), meta });
-        Ok(())
-    }
+fn listed(path: &Path, name: String, meta: &Metadata) -> Result<Listed> {
+    let meta = object_meta(object_store::path::Path::parse(to_text(path.as_os_str()))?, meta);
+    Ok(Listed { name, location: Location(Place::Disk(path.to_owned())), meta })
 }
 
 pub async fn in_store(object: &Object, marks: Marks) -> Result<Survey> {

@@ -29,11 +29,11 @@ const RESULT: &str = "result";
 /// The lake as this refresh found it.
 pub struct Lake<'a> {
     pub state: &'a mut State,
-    pub sources: &'a mut [RolledSource],
+    pub sources: Vec<RolledSource>,
     pub window: Window,
     /// By the name of each configured table.
-    pub months: &'a BTreeMap<&'static str, Months>,
-    pub quality: &'a mut Quality,
+    pub months: BTreeMap<&'static str, Months>,
+    pub quality: Quality,
 }
 
 impl Lake<'_> {

@@ -228,7 +228,7 @@ async fn scan(
     let query = query.with_param_values(vec![("settings", settings.to_argument())])?;
     let batches = source.collect(pass.engine, query, names, &label(source, settings.first_day)).await?;
     let bytes = batches.iter().find_map(|batch| batch.column(0).as_binary_opt::<i64>()?.iter().next()?);
-    Ok((sited::decode(bytes.context("the rollup query returned nothing")?)?, columns))
+    Ok((sited::decode(&bytes.context("the rollup query returned nothing")?.to_vec().into())?, columns))
 }
 
 /// The file's rows by verdict. They must add up to what the file is known to have on those days.

@@ -89,7 +89,7 @@ pub async fn bring_up_to_date(
         }
         break window;
     };
-    state.commit().await?;
+    state.checkpoint().await?;
     for rolled in all.iter_mut() {
         let months: Vec<_> = rolled.months.keys().copied().collect();
         rolled.rollups = load(state, &state.manifest.sources[&rolled.source.key], &months, pass.towers).await?;

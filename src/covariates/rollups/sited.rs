@@ -1,6 +1,7 @@
 //! Stored rollups, with the operator's tower identifiers matched to today's tower table.
 
 use anyhow::{Context, Result};
+use bytes::Bytes;
 use cellstat_udfs::rollup::Rollup;
 use chrono::{Datelike, Days, NaiveDate};
 use rayon::prelude::*;
@@ -40,8 +41,8 @@ impl SitedRollup {
     }
 }
 
-pub(super) fn decode(bytes: &[u8]) -> Result<Rollup> {
-    Rollup::from_bytes(bytes).context("a rollup comes from another version of cellstat")
+pub(super) fn decode(bytes: &Bytes) -> Result<Rollup> {
+    Rollup::from_shared(bytes).context("a rollup comes from another version of cellstat")
 }
 
 /// A source's rollups of these months.
@@ -53,12 +54,10 @@ pub async fn load(
 ) -> Result<Vec<SitedRollup>> {
     let parts: Vec<_> =
         months.iter().flat_map(|month| record.months[month].parts.iter().map(|part| (*month, part))).collect();
-    let mut sited = Vec::new();
-    for some in parts.chunks(rayon::current_num_threads()) {
-        let bytes = futures::future::try_join_all(some.iter().map(|(_, part)| state.get(part))).await?;
-        let decoded =
-            some.par_iter().zip(bytes).map(|((month, _), bytes)| Ok(SitedRollup::new(*month, decode(&bytes)?, towers)));
-        sited.extend(decoded.collect::<Result<Vec<_>>>()?);
-    }
-    Ok(sited)
+    let bytes = state.get_all(&parts.iter().map(|(_, part)| *part).collect::<Vec<_>>()).await?;
+    parts
+        .par_iter()
+        .zip(bytes)
+        .map(|((month, _), bytes)| Ok(SitedRollup::new(*month, decode(&bytes)?, towers)))
+        .collect()
 }

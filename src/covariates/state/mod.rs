@@ -8,9 +8,10 @@ mod manifest;
 use std::collections::{HashMap, HashSet};
 use std::time::Instant;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result};
 use bytes::Bytes;
 use chrono::NaiveDate;
+use rayon::prelude::*;
 
 pub use self::manifest::{
     FileRecord, Folded, Manifest, Month, Part, Period, Portion, Sampled, SeenSnapshot, SeriesRecord, SourceRecord,
@@ -21,6 +22,7 @@ use crate::base::warnings::warning;
 use crate::storage::{Location, Lock};
 
 const PARTS: &str = "rollups";
+const PARTS_AT_ONCE: usize = 8;
 const LARGE_MANIFEST_BYTES: usize = 1 << 20;
 const RUN_TIME_PER_CHECKPOINT_TIME: u32 = 30;
 
@@ -56,9 +58,10 @@ impl State {
     }
 
     pub async fn load(&mut self) -> Result<()> {
-        let file = self.folder.join(manifest::FILE);
+        let (file, start) = (self.folder.join(manifest::FILE), Instant::now());
         self.saved = file.read().await?;
         self.manifest = Manifest::parse(&file, self.saved.as_deref())?;
+        self.plan_checkpoint(start);
         if self.saved.is_none() && self.lock.is_some() {
             self.set_aside("missing").await?;
         }
@@ -99,6 +102,12 @@ impl State {
     }
 
     pub async fn put(&mut self, month: NaiveDate, extension: &str, bytes: Vec<u8>) -> Result<Part> {
+        // Parts without a manifest mean that it was lost, so a first build starts with an empty one.
+        if let Some(lock) = self.lock.as_mut().filter(|_| self.saved.is_none()) {
+            let empty = Bytes::from(Manifest::default().to_bytes()?);
+            lock.commit(&self.folder.join(manifest::FILE), empty.clone()).await?;
+            self.saved = Some(empty);
+        }
         let file = format!("{}-{:016x}.{extension}", month.format("%Y-%m"), rand::random::<u64>());
         let part = Part { file, bytes: bytes.len() as u64, checksum: digest(&bytes) };
         match self.lock {
@@ -109,14 +118,24 @@ impl State {
     }
 
     pub async fn get(&self, part: &Part) -> Result<Bytes> {
-        if let Some(bytes) = self.unsaved.get(&part.file) {
-            return Ok(bytes.clone());
+        Ok(self.get_all(&[part]).await?.remove(0))
+    }
+
+    /// Fetches and checks them side by side.
+    pub async fn get_all(&self, parts: &[&Part]) -> Result<Vec<Bytes>> {
+        let file = |part: &Part| self.folder.join(PARTS).join(&part.file);
+        let fetch = async |part: &Part| match self.unsaved.get(&part.file) {
+            Some(bytes) => Ok(Some(bytes.clone())),
+            None => file(part).read().await,
+        };
+        let mut found = Vec::new();
+        for some in parts.chunks(PARTS_AT_ONCE) {
+            found.extend(futures::future::try_join_all(some.iter().map(|part| fetch(part))).await?);
         }
-        let file = self.folder.join(PARTS).join(&part.file);
-        match file.read().await? {
-            Some(bytes) if digest(&bytes) == part.checksum => Ok(bytes),
-            _ => bail!("{file} is missing or damaged. Restore it, or rebuild it with `cellstat refresh --full`"),
-        }
+        let checked = parts.par_iter().zip(found).map(|(part, bytes)| bytes.filter(|it| digest(it) == part.checksum));
+        let remedy = "is missing or damaged. Restore it, or rebuild it with `cellstat refresh --full`";
+        let whole = |(bytes, part): (Option<Bytes>, &&Part)| bytes.with_context(|| format!("{} {remedy}", file(part)));
+        checked.collect::<Vec<_>>().into_iter().zip(parts).map(whole).collect()
     }
 
     pub async fn commit(&mut self) -> Result<()> {
@@ -134,10 +153,15 @@ impl State {
         let start = Instant::now();
         if self.next_checkpoint.is_none_or(|due| start >= due) {
             self.commit().await?;
-            let is_large = self.saved.as_ref().is_some_and(|saved| saved.len() > LARGE_MANIFEST_BYTES);
-            self.next_checkpoint = is_large.then(|| start + start.elapsed() * RUN_TIME_PER_CHECKPOINT_TIME);
+            self.plan_checkpoint(start);
         }
         Ok(())
+    }
+
+    /// Reading or writing the manifest has taken from `start` until now.
+    fn plan_checkpoint(&mut self, start: Instant) {
+        let is_large = self.saved.as_ref().is_some_and(|saved| saved.len() > LARGE_MANIFEST_BYTES);
+        self.next_checkpoint = is_large.then(|| start + start.elapsed() * RUN_TIME_PER_CHECKPOINT_TIME);
     }
 
     /// Commits, then removes the parts that the manifest does not name.

@@ -88,6 +88,7 @@ impl People {
     }
 }
 
+#[derive(Clone, Copy)]
 pub struct Pass<'a> {
     pub engine: &'a Engine,
     pub config: &'a PeopleConfig,

@@ -15,11 +15,8 @@ use super::rollups::{Months, RolledSource, Window};
 use super::series::Counter;
 use super::state::{State, Summary};
 use super::subscribers::totals::INDICATORS;
-use super::subscribers::{Extras, Made, People, format_1};
+use super::subscribers::{Extras, Made, Pass, People, format_1};
 use crate::base::digest;
-use crate::config::PeopleConfig;
-use crate::engine::Engine;
-use crate::geography::Geography;
 use crate::lake::Table;
 use crate::tables::output::parquet;
 
@@ -29,9 +26,7 @@ const SUMMARY_VERSION: u32 = 1;
 const ENOUGH_ROWS: f64 = 0.9;
 
 pub struct Summariser<'a> {
-    pub engine: &'a Engine,
-    pub config: &'a PeopleConfig,
-    pub geography: &'a Geography,
+    pub pass: Pass<'a>,
     /// Its counts are made on the way.
     pub series: Option<&'a Counter<'a>>,
 }
@@ -135,7 +130,7 @@ impl Summariser<'_> {
                 let tables = self.load(state, table, month).await?;
                 let has_bytes = month::has_bytes(&state.manifest, sources.with(month), month);
                 let lacks_indicator =
-                    table == Table::Events && People::Subscribers.lacks_indicator(self.config, has_bytes, &tables);
+                    table == Table::Events && People::Subscribers.lacks_indicator(self.pass.config, has_bytes, &tables);
                 match cause.or(lacks_indicator.then_some("the list of indicators")) {
                     None => return Ok(Some(tables)),
                     Some(cause) if removed > 0 => {
@@ -174,8 +169,8 @@ impl Summariser<'_> {
             let (names, record) = (rolled.open_month(month).await?, &state.manifest.sources[&rolled.source.key]);
             match sources.table {
                 _ if names.is_empty() => {}
-                Table::Events => rows.sources.push(rolled.raw_rows(self.engine, record, &names, days)?),
-                _ => rows.sources.push(rolled.used_rows(self.engine, &names, days)?),
+                Table::Events => rows.sources.push(rolled.raw_rows(self.pass.engine, record, &names, days)?),
+                _ => rows.sources.push(rolled.used_rows(self.pass.engine, &names, days)?),
             }
         }
         match sources.table {
@@ -183,8 +178,8 @@ impl Summariser<'_> {
                 let scan = Scan { rows, window: sources.window, months: sources.months, rollup: None };
                 Ok(self.subscribers(state, &mut sources.all, scan).await?.summary)
             }
-            Table::Trips => self.pass().travellers(rows).await,
-            _ => activity::roll_up(self.engine, self.config, rows).await,
+            Table::Trips => self.pass.travellers(rows).await,
+            _ => activity::roll_up(self.pass.engine, self.pass.config, rows).await,
         }
     }
 
@@ -193,23 +188,19 @@ impl Summariser<'_> {
         let (month, days) = (scan.rows.month, scan.window.in_month(scan.rows.month));
         let has_bytes = month::has_bytes(&state.manifest, sources.iter().map(|rolled| &**rolled), month);
         let extras = Extras { rollup: scan.rollup, has_bytes, ..Extras::default() };
-        let Some(series) = self.series else { return self.pass().subscribers(scan.rows, days, extras).await };
+        let Some(series) = self.series else { return self.pass.subscribers(scan.rows, days, extras).await };
         let due = series.due_within(&mut state.manifest, sources, scan.months, scan.window, days);
         let extras = series.add_to(extras, &state.manifest, sources, &due).await?;
-        let made = self.pass().subscribers(scan.rows, days, extras).await?;
+        let made = self.pass.subscribers(scan.rows, days, extras).await?;
         series.store(state, due, &made.counts).await?;
         Ok(made)
-    }
-
-    fn pass(&self) -> super::subscribers::Pass<'_> {
-        super::subscribers::Pass { engine: self.engine, config: self.config, geography: self.geography }
     }
 
     /// Brings a month of format 1 up to date on the way.
     async fn load(&self, state: &mut State, table: Table, month: NaiveDate) -> Result<Tables> {
         let mut tables = month::load(state, &state.manifest.summaries[table.name()][&month]).await?;
         if table == Table::Events && !tables.contains_key(INDICATORS) {
-            let names = format_1::indicator_names(&tables, &self.config.subscribers)?;
+            let names = format_1::indicator_names(&tables, &self.pass.config.subscribers)?;
             let part = state.put(month, "parquet", parquet::encode(&names)?).await?;
             let summary = state.manifest.summaries.get_mut(table.name()).and_then(|months| months.get_mut(&month));
             summary.context("a summary vanished")?.tables.insert(INDICATORS.into(), part);
@@ -222,8 +213,8 @@ impl Summariser<'_> {
     /// events, so that a tower added later leaves the month alone.
     fn settings(&self, table: Table, towers: &[&str]) -> Result<String> {
         let own = match People::of(table) {
-            Some(people) => people.dependencies(self.config, self.geography, towers),
-            None => activity::dependencies(self.config)?,
+            Some(people) => people.dependencies(self.pass.config, self.pass.geography, towers),
+            None => activity::dependencies(self.pass.config)?,
         };
         Ok(digest(format!("{SUMMARY_VERSION} {own}")))
     }

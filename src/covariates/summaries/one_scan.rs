@@ -67,7 +67,7 @@ impl Summariser<'_> {
         for rolled in all.iter_mut().filter(|rolled| has_month(rolled)) {
             let Ok(names) = rolled.open_month(month).await else { return Ok(()) };
             let record = &state.manifest.sources[&rolled.source.key];
-            rows.sources.push(rolled.raw_rows(self.engine, record, &names, days)?);
+            rows.sources.push(rolled.raw_rows(self.pass.engine, record, &names, days)?);
             rows.row_count += names.iter().map(|name| rolled.source.row_count(name)).sum::<u64>();
             files.push(names);
         }
