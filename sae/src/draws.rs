@@ -1,4 +1,6 @@
 //! Joint draws of all areas' values, and what follows from them.
+//!
+//! With an analytic or a jackknife MSE they are normal on the model's scale, and are stretched to that MSE.
 
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;

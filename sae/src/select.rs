@@ -1,4 +1,7 @@
 //! Stepwise selection of covariates.
+//!
+//! The search goes forwards and backwards from the intercept, on least squares of the transformed direct estimates.
+//! Ties go to the earlier candidate.
 
 use serde::{Deserialize, Serialize};
 

@@ -1,6 +1,9 @@
 //! The binomial model with a normal effect on the logit of each area, by maximum likelihood.
 //!
 //! Its parameters are β and then σ. The effect is written σz, so nothing divides by σ.
+//!
+//! The estimate is E(θ | y). Its analytic MSE is Var(θ | y) + a′H⁻¹a, where a is the estimate's gradient in the
+//! parameters and H is the observed information. The bootstrap draws a share from max(1, round ñ) trials.
 
 use std::sync::Arc;
 

@@ -1,4 +1,12 @@
 //! The M-quantile model, with the bias-corrected estimator of Tzavidis, Marchetti and Chambers (2010).
+//!
+//! Huber's regression is fitted on a grid of quantiles. A record's q is where its residual would be 0, and an area gets
+//! the regression at its records' mean q. Each census row then takes its fitted value plus each of the area's residuals
+//! in turn. An area without a sample takes the median regression and all residuals.
+//!
+//! The bootstrap (after Marchetti, Tzavidis and Pratesi 2012) gives each census row its area's regression plus one of
+//! all areas' residuals, and samples that census anew. An unsampled area takes the regression of a random sampled one.
+//! Without a census, the records keep their covariates and only get new residuals.
 
 use std::ops::Range;
 use std::sync::Arc;

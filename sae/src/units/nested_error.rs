@@ -1,4 +1,10 @@
 //! The nested-error model y = x′β + u + e, by REML.
+//!
+//! An area with n records and the mean residual r̄ has γ = σ²/(σ² + σₑ²/n). From area means X̄, its estimate is
+//! X̄′β̂ + (p + (1 − p)γ)r̄, where p is the sampled share of its population. From a census, every row is taken as
+//! unobserved and normal, with the mean x′β̂ + γr̄ and the variance σₑ² + (1 − γ)σ². Only the Gini needs simulation.
+//!
+//! The bootstrap draws u for each area and e for each record and census row, refits, and compares with that census.
 
 use std::sync::Arc;
 

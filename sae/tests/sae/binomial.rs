@@ -1,4 +1,4 @@
-//! `rare_expected.csv` comes from the formulas in docs/models.md; `lme4::glmer` gives the same parameters.
+//! `rare_expected.csv` comes from the formulas in src/model/binomial.rs; `lme4::glmer` gives the same parameters.
 
 use cellstat_sae::benchmark::{Adjustment, Benchmark};
 use cellstat_sae::{Bootstrap, Data, Direct, Estimator, Interval, Model};

@@ -1,4 +1,4 @@
-//! The references are from R's `sae`, `NSAE` and `metafor`, and from the formulas in docs/models.md with dense matrices.
+//! The references are from R's `sae`, `NSAE` and `metafor`, and from the models' formulas with dense matrices.
 
 use cellstat_sae::{Bootstrap, Data, Direct, Estimator, Fit, Model, Neighbours, Panel};
 use nalgebra::DMatrix;

@@ -1,4 +1,4 @@
-//! `outliers_expected.csv` is from R's `saeRobust` 0.5.0; `gamma` and the unsampled MSEs from docs/models.md.
+//! `outliers_expected.csv` is from R's `saeRobust` 0.5.0; `gamma` and the unsampled MSEs from the model's formulas.
 
 use cellstat_sae::{Data, Direct, Estimator, Model};
 

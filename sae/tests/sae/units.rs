@@ -1,4 +1,4 @@
-//! The references are from R's `sae`, `emdi`, `lme4` and `MASS`, and from the formulas in docs/models.md.
+//! The references are from R's `sae`, `emdi`, `lme4` and `MASS`, and from the formulas in src/units.
 
 use cellstat_sae::units::{Indicator, UnitEstimator, UnitModel, Units};
 use cellstat_sae::{Bootstrap, Fit, Transform};

@@ -2,6 +2,7 @@
 //!
 //! A direct estimate is unbiased on the indicator's scale, so its logarithm or arcsine is not. That bias is small
 //! beside one area's error, but it does not average out over a region. These observations do not have it.
+//! Under the logarithm they are log y + s²/2, with the variance s² = log(1 + ψ/y²).
 
 use crate::model::counts::{Count, Link};
 use crate::sample::Sample;

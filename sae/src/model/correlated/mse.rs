@@ -1,4 +1,8 @@
 //! The analytic MSE g₁ + g₂ + 2g₃, for sampled and unsampled rows alike.
+//!
+//! With r the residuals and c a row's covariances with the sampled rows, its estimate is x′β̂ + c′V⁻¹r. Then
+//! g₁ = Gᵢᵢ − c′V⁻¹c, g₂ = d′Var(β̂)d with d = x − X′V⁻¹c, and g₃ = a′F⁻¹a with a = ∂(c′V⁻¹r)/∂δ and Fisher's
+//! information F. Parameters that are given or end on a bound are left out of g₃.
 
 use nalgebra::DMatrix;
 use rand::RngExt;

@@ -1,4 +1,6 @@
 //! A penalised spline in one covariate (Giusti et al. 2012): G = σ²I + λZZ′, where Z has a hinge at each knot.
+//!
+//! Zᵢₖ = max(0, zᵢ − κₖ). D distinct sampled values of z get min(35, ⌊D/4⌋) knots κ, at evenly spaced quantiles.
 
 use rand_chacha::ChaCha8Rng;
 
