@@ -65,6 +65,7 @@ fn the_first_project_goes_from_dumps_to_a_report() {
     for block in include_str!("../../docs/start.md").split("```").skip(1).step_by(2) {
         match block.split_once('\n').unwrap() {
             ("toml", keys) => project.write("mine/cellstat.toml", project.read("mine/cellstat.toml") + "\n" + keys),
+            ("text", _) => {}
             (_, lines) => lines.lines().for_each(|line| type_in(&project, "mine", line)),
         }
     }

@@ -73,6 +73,7 @@ impl Question {
                     // Decimals are either padded in every number or in none.
                     return Ok(Conventions { decimal: Some(other(*mark)), ..known });
                 } else if *mark == Point && !is_count && !(is_european && seen.has_small_whole) {
+                    // A point sets off thousands only in a count, or where semicolons and `980` suggest it.
                     if is_european {
                         warning!(
                             "{dump}: the points in `{column}` were taken for decimal points; if not, set `decimal`"
