@@ -90,7 +90,8 @@ impl Runner<'_> {
             let is_current = |it: &Column| it.names().iter().all(|name| table.column_by_name(name).is_some());
             if header.columns.iter().all(is_current) {
                 key = columns::check(file, &table.schema(), None, &self.pools.privacy, so_far)?;
-                let rows = key.rows_by_place(self.geography, &table, &file.source.path)?;
+                let label = format!("{}, {}", file.source.path, month::name(month));
+                let rows = key.rows_by_place(self.geography, &table, &label)?;
                 months.push((self.covariates(file, None, key, &table, &rows)?, rows));
             }
         }
@@ -182,7 +183,7 @@ impl Runner<'_> {
         }
         let query = self.plan_in(engine.lake(), file).await?;
         let key = columns::check(file, query.schema().as_arrow(), None, &self.pools.privacy, so_far)?;
-        let result = self.at_known_places(path, key, &self.collect(file, vec![query], key).await?)?;
+        let result = self.at_known_places(key, &self.collect(file, vec![query], key).await?)?;
         let summary =
             inputs.store(lake.state, month, settings.into(), &Tables::from([(RESULT.into(), result.clone())])).await?;
         lake.state.manifest.queries.entry(path.clone()).or_default().insert(month, summary);
@@ -190,14 +191,16 @@ impl Runner<'_> {
         Ok(Some(result))
     }
 
-    /// An unknown key could be a subscriber, and must not reach the state.
-    fn at_known_places(&self, path: &str, key: Key, table: &RecordBatch) -> Result<RecordBatch> {
-        let places = key.ids(self.geography).into_iter().zip(key.rows_by_place(self.geography, table, path)?);
-        let (ids, rows): (Vec<_>, Vec<_>) = places.filter_map(|(id, row)| Some((Some(id), row?))).unzip();
+    /// An unknown key could be a subscriber, and must not reach the state. Its row stays as an empty one, so that later
+    /// nights warn of it too.
+    fn at_known_places(&self, key: Key, table: &RecordBatch) -> Result<RecordBatch> {
+        let (rows, unknown) = key.match_rows(self.geography, table)?;
+        let known = key.ids(self.geography).into_iter().map(Some).zip(rows).filter(|(_, row)| row.is_some());
+        let (ids, rows): (Vec<_>, Vec<_>) = known.chain(std::iter::repeat_n((None, None), unknown)).unzip();
         let mut columns = vec![(key.name(), texts(ids))];
         for name in table.schema_ref().fields().iter().map(|field| field.name()).filter(|name| *name != key.name()) {
             let values = values_of(table.column_by_name(name).context("a column vanished")?)?;
-            columns.push((name, numbers(rows.iter().map(|&row| values[row]))));
+            columns.push((name, numbers(rows.iter().map(|&row| values[row?]))));
         }
         Ok(RecordBatch::try_from_iter_with_nullable(columns.into_iter().map(|(name, values)| (name, values, true)))?)
     }

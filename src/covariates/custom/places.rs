@@ -7,6 +7,7 @@ use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::DataType;
 
 use crate::base::warnings::warning;
+use crate::base::words::counted;
 use crate::covariates::places::area_list;
 use crate::geography::Geography;
 use crate::tables;
@@ -40,6 +41,15 @@ impl Key {
 
     /// For each tower or area, its row. Unknown keys are never shown, since they could be anything.
     pub fn rows_by_place(self, geography: &Geography, table: &RecordBatch, file: &str) -> Result<Vec<Option<usize>>> {
+        let (rows, unknown) = self.match_rows(geography, table)?;
+        if unknown > 0 {
+            warning!("{file}: left out {} with no known {self}", counted(unknown as u64, "row"));
+        }
+        Ok(rows)
+    }
+
+    /// The same without a warning, and how many rows name no known place.
+    pub fn match_rows(self, geography: &Geography, table: &RecordBatch) -> Result<(Vec<Option<usize>>, usize)> {
         let key = self.name();
         let keys = cast(table.column_by_name(key).context("no key column")?, &DataType::Utf8)?;
         let ids = self.ids(geography);
@@ -57,9 +67,7 @@ impl Key {
         }
         if unknown > 0 && unknown == table.num_rows() {
             bail!("none of the query's {unknown} rows names a known {key}");
-        } else if unknown > 0 {
-            warning!("{file}: {unknown} rows name no known {key} and are left out");
         }
-        Ok(rows)
+        Ok((rows, unknown))
     }
 }

@@ -54,3 +54,20 @@ fn faults_name_the_file_and_the_remedy() {
     configure(&project, "[[covariate]]\npath = 'own.sql'\ntotals = ['lat']");
     project.fails(&["refresh"], 2, &["`totals` lists `lat`"]);
 }
+
+const MONTHLY: &str = "/* cellstat\nmonthly = true\n[[column]]\nname = 'seconds'\nrests_on = 'subscribers'\n*/
+    SELECT tower, sum(duration) AS seconds, count(DISTINCT subscriber) AS subscribers FROM events GROUP BY tower";
+
+#[test]
+fn a_stored_month_still_warns_of_its_rows_at_unknown_towers() {
+    let project = project("[[covariate]]\npath = 'a.sql'");
+    project.write("a.sql", MONTHLY);
+    write_lake(&project, "lake/b.parquet", &format!("{EVENT_HEADER}{}", call("di", "01-07 23", 5, 77)));
+    for files_read in [2, 0] {
+        project.succeeds(&["refresh"]);
+        let run = project.json("out/run.json");
+        assert_eq!(run["files_read"], files_read);
+        let warnings = run["warnings"].to_string();
+        assert_eq!(warnings.matches("a.sql, 2013-01: left out 1 row with no known tower").count(), 1, "{warnings}");
+    }
+}
