@@ -1,5 +1,7 @@
 //! What would give wrong numbers is refused by its name.
 
+use prost::Message;
+
 use super::{Story, source};
 use crate::refresh::fixture::{VOICE, configure, project, refresh, row, write};
 
@@ -47,6 +49,7 @@ fn features_that_are_not_applied_are_named() {
     for (name, nights, phrase) in [
         ("iceberg-deletes", 4, "equality deletes"),
         ("iceberg-avro", 1, "AVRO format"),
+        ("iceberg-avro-deletes", 1, "delete files in AVRO format"),
         ("iceberg-encrypted", 1, "encrypted"),
     ] {
         Story::new(name, "").pass(nights).project().fails(
@@ -68,6 +71,41 @@ fn features_that_are_not_applied_are_named() {
     let metadata = "lake/metadata/v1.metadata.json";
     edited("iceberg-deletes", metadata, ["\"format-version\": 2", "\"format-version\": 4"], "format version 4");
     edited("iceberg-deletes", metadata, ["name-mapping", "other"], "no field ids");
+}
+
+/// Adds encoded fields to an ORC file's footer. In Protocol Buffers, a later field adds to or replaces an earlier one.
+fn with_footer_fields(orc: &[u8], fields: &[u8]) -> Vec<u8> {
+    #[derive(Message)]
+    struct PostScript {
+        #[prost(uint64, tag = "1")]
+        footer_length: u64,
+        #[prost(int32, tag = "2")]
+        compression: i32,
+    }
+    let (&length, rest) = orc.split_last().unwrap();
+    let (body, script) = rest.split_at(rest.len() - usize::from(length));
+    let mut longer = PostScript::decode(script).unwrap();
+    // In a compressed file they go in a chunk that is marked as left uncompressed.
+    let chunk_header = [2 * fields.len() as u8 + 1, 0, 0];
+    let fields = if longer.compression == 0 { fields.to_vec() } else { [&chunk_header, fields].concat() };
+    longer.footer_length += fields.len() as u64;
+    let script = [script, &longer.encode_to_vec()].concat();
+    [body, &fields, &script, &[script.len() as u8]].concat()
+}
+
+#[test]
+fn encrypted_orc_is_refused_and_never_skipped_as_corrupt() {
+    // Field 9 of the footer, the writer; and field 10, `encryption`, with a key named "pii".
+    let (writer, encryption) = (b"\x48\x01", b"\x52\x07\x12\x05\x0a\x03pii");
+    let mut story = Story::new("orc", "skip_corrupt = true");
+    story.pass(1);
+    for file in ["lake/from=1/000000_0", "lake/from=1/000002_0"] {
+        let plain = std::fs::read(story.project().path(file)).unwrap();
+        story.project().write(file, with_footer_fields(&plain, encryption));
+        story.project().fails(&["refresh"], 1, &[file, "ORC column encryption is not supported"]);
+        story.project().write(file, with_footer_fields(&plain, writer));
+    }
+    story.assert_same_rows(&[]);
 }
 
 #[test]
