@@ -126,6 +126,12 @@ impl Runner<'_> {
         }
         // Only the rows of known places are kept, so a new place needs the month again.
         all.extend(Key::ALL.iter().flat_map(|key| key.ids(self.geography)).join("\n").bytes());
+        // They are kept under their sites, so the same goes for a cell that changes its site.
+        let towers = &self.geography.towers;
+        for cell in towers.cell_ids() {
+            let stays = towers.stays(cell).iter().map(|&(from, site)| (from, &towers.sites[site].id));
+            all.extend(stays.filter(|(_, site)| *site != cell).flat_map(|it| format!("{cell} {it:?}").into_bytes()));
+        }
         Ok(digest(all))
     }
 

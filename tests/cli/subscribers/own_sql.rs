@@ -1,6 +1,6 @@
 //! `[[covariate]]` files.
 
-use super::{EVENT_HEADER, EVENTS, Table, call, configure, country, write_lake};
+use super::{EVENT_HEADER, EVENTS, NO_THRESHOLD, Table, call, configure, country, write_lake};
 use crate::support::Project;
 
 fn project(files: &str) -> Project {
@@ -60,7 +60,7 @@ const MONTHLY: &str = "/* cellstat\nmonthly = true\n[[column]]\nname = 'seconds'
 
 #[test]
 fn a_stored_month_still_warns_of_its_rows_at_unknown_towers() {
-    let project = project("[[covariate]]\npath = 'a.sql'");
+    let project = project("[quality]\nmax_unknown_tower_share = 0.5\n[[covariate]]\npath = 'a.sql'");
     project.write("a.sql", MONTHLY);
     write_lake(&project, "lake/b.parquet", &format!("{EVENT_HEADER}{}", call("di", "01-07 23", 5, 77)));
     for files_read in [2, 0] {
@@ -69,5 +69,20 @@ fn a_stored_month_still_warns_of_its_rows_at_unknown_towers() {
         assert_eq!(run["files_read"], files_read);
         let warnings = run["warnings"].to_string();
         assert_eq!(warnings.matches("a.sql, 2013-01: left out 1 row with no known tower").count(), 1, "{warnings}");
+    }
+}
+
+#[test]
+fn a_stored_month_follows_a_cell_to_another_site() {
+    let project = project("");
+    let towers = "[towers]\npath = 'towers.csv'\ncolumns = { site = 'mast' }";
+    project.write("cellstat.toml", format!("{towers}\n{EVENTS}{NO_THRESHOLD}[[covariate]]\npath = 'a.sql'"));
+    project.write("a.sql", MONTHLY);
+    for (site, other, lon) in [("B", "C", 0.4), ("C", "B", 0.6)] {
+        let cells = format!("1,0.2,10.2,A\n3,0.4,10.2,B\n4,0.6,10.2,C\n2,{lon},10.2,{site}\n");
+        project.write("towers.csv", format!("tower,lon,lat,mast\n{cells}"));
+        project.succeeds(&["refresh"]);
+        let towers = Table::towers(&project);
+        assert_eq!([site, other].map(|site| towers.get(site, "seconds")), [Some(70.0), None]);
     }
 }
