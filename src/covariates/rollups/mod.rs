@@ -2,6 +2,7 @@
 
 mod account;
 mod complete;
+mod file_sum;
 pub mod fold;
 mod inventory;
 mod repeats;
@@ -18,6 +19,7 @@ use chrono::NaiveDate;
 
 pub use self::account::RowAccount;
 pub use self::complete::Months;
+pub use self::file_sum::{FileSum, file_sum};
 pub use self::repeats::count_repeats;
 pub use self::sited::{SitedRollup, load};
 pub use self::window::{STRAY_SHARE, Window, WindowRule};

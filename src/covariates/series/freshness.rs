@@ -7,7 +7,7 @@ use itertools::Itertools;
 
 use crate::base::digest;
 use crate::covariates::places::area_list;
-use crate::covariates::rollups::{RolledSource, Window};
+use crate::covariates::rollups::{FileSum, RolledSource, Window, file_sum};
 use crate::covariates::state::{FileRecord, Manifest};
 use crate::geography::Geography;
 use crate::lake::DayRange;
@@ -35,17 +35,16 @@ pub struct Inputs {
 impl Inputs {
     /// `files` has each source's files, on these days and maybe on others.
     pub fn of(sources: &[&RolledSource], files: &[Vec<(&String, &FileRecord)>], days: DayRange) -> Self {
-        let (mut text, mut rows, mut lost_rows) = (String::new(), 0, 0);
-        for (RolledSource { source, .. }, files) in sources.iter().zip(files) {
-            let files = files.iter().map(|(name, file)| (name, file, file.rows.rows_in(days))).filter(|it| it.2 > 0);
-            for (name, file, count) in files {
-                let reading = (&source.key, &source.reading_digest, source.drops_repeated_rows());
-                text += &format!("{reading:?} {name} {}\n", file.version);
+        let (mut sum, mut rows, mut lost_rows) = (FileSum::default(), 0, 0);
+        for (rolled, files) in sources.iter().zip(files) {
+            sum += file_sum(&rolled.source, files.iter().copied(), days);
+            for (_, file) in files {
+                let count = file.rows.rows_in(days);
                 rows += count;
                 lost_rows += if file.removed { count } else { 0 };
             }
         }
-        Self { digest: digest(text), rows, lost_rows }
+        Self { digest: sum.to_string(), rows, lost_rows }
     }
 }
 

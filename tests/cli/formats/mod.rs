@@ -1,5 +1,6 @@
 //! Delta, Iceberg, ORC and HDFS. The lakes are in the archives of `fixtures`, which `fixtures/write.py` makes.
 
+pub mod delta_log;
 mod hdfs;
 mod name_node;
 mod orc;

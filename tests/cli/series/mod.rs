@@ -3,6 +3,7 @@
 mod baseline;
 mod by_month;
 mod counts;
+mod delta;
 mod disclosure;
 pub mod model;
 mod money;

@@ -1,4 +1,4 @@
-//! Hands the place of some files in the rollups to the files that now hold their rows.
+//! Hands the place of some files in the rollups and the series to the files that now hold their rows.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -7,10 +7,12 @@ use itertools::Itertools;
 
 use super::Files;
 use crate::base::digest;
-use crate::covariates::state::{FileRecord, Folded, Month, Portion, SourceRecord};
-use crate::lake::{DayRange, RowsByDay, month_of};
+use crate::covariates::rollups::file_sum;
+use crate::covariates::state::{FileRecord, Folded, Month, Period, Portion, SeriesRecord, SourceRecord};
+use crate::lake::{DayRange, RowsByDay, Source, Table, month_of};
 
 pub type Days = BTreeMap<NaiveDate, u64>;
+type Series = BTreeMap<Period, BTreeMap<NaiveDate, SeriesRecord>>;
 
 pub fn rows_by_day<'a>(files: impl Iterator<Item = &'a FileRecord>) -> Days {
     let mut days = Days::new();
@@ -53,7 +55,7 @@ impl<'a> Heirs<'a> {
 
     /// Month by month, where both sides have the same number of rows on every day.
     /// Returns the files of both sides that this settles in all their months.
-    pub fn inherit(self, record: &mut SourceRecord) -> BTreeSet<String> {
+    pub fn inherit(self, source: &Source, record: &mut SourceRecord, series: &mut Series) -> BTreeSet<String> {
         let days = [rows_by_day(self.old.values()), rows_by_day(self.new.values())];
         let mut open = BTreeSet::new();
         for month in days.iter().flat_map(Days::keys).copied().map(month_of).unique() {
@@ -63,11 +65,30 @@ impl<'a> Heirs<'a> {
                 open.insert(month);
             }
         }
+        if source.table == Table::Events {
+            self.hand_over_counts(source, series, &days[0], &open);
+        }
         let is_counted = |name: &String| record.months.values().any(|month| month.files.contains_key(name));
         let kept = self.new.iter().filter(|(name, file)| file.removed && is_counted(name));
         record.files.extend(kept.map(|(name, file)| (name.clone(), file.clone())).collect_vec());
         let is_open = |file: &FileRecord| file.rows.days.keys().any(|day| open.contains(&month_of(*day)));
         self.old.iter().chain(&self.new).filter(|(_, file)| !is_open(file)).map(|(name, _)| name.clone()).collect()
+    }
+
+    /// A count that was out of date before stays so, since the rest of its sum is left alone.
+    fn hand_over_counts(&self, source: &Source, series: &mut Series, touched: &Days, open: &BTreeSet<NaiveDate>) {
+        for (period, counts) in series {
+            for (&date, count) in counts {
+                let days = period.days(date);
+                if touched.range(days.0..=days.1).next().is_some()
+                    && open.range(month_of(days.0)..=days.1).next().is_none()
+                    && let Ok(sum) = count.inputs.parse::<u128>().map(std::num::Wrapping)
+                {
+                    let sum = file_sum(source, &self.new, days) - file_sum(source, self.old, days) + sum;
+                    count.inputs = sum.to_string();
+                }
+            }
+        }
     }
 
     /// False if the month does not hold exactly the old files' rows.

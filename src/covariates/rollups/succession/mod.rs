@@ -119,7 +119,7 @@ async fn step(engine: &Engine, manifest: &mut Manifest, rolled: &mut RolledSourc
         let mut unsettled = (old, new);
         if is_compaction || is_retention {
             let heirs = Heirs::new(&unsettled.0, &unsettled.1, is_retention);
-            let inherited = heirs.inherit(record);
+            let inherited = heirs.inherit(source, record, &mut manifest.series);
             unsettled.0.retain(|name, _| !inherited.contains(name));
             unsettled.1.retain(|name, _| !inherited.contains(name));
             // Rows that were read on the way here are reported under the file that now holds them.
