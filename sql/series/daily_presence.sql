@@ -45,9 +45,11 @@ SELECT
     (subscribers - baseline) / greatest(1.4826 * deviation, sqrt(baseline), 1.0) AS z,
     -- Scaled so that a day's people add up, since a national rise in phone use moves nobody.
     people * (1 + change)
-    * sum(CASE WHEN change IS NOT NULL THEN people END) OVER (PARTITION BY day)
-    / nullif(sum(people * (1 + change)) OVER (PARTITION BY day), 0) AS population
+    * sum(CASE WHEN change IS NOT NULL THEN people END) OVER all_areas
+    / nullif(sum(people * (1 + change)) OVER all_areas, 0) AS population
 FROM compared
 LEFT JOIN spreads ON spreads.area = compared.area
 WHERE is_shown
+-- In a fixed order, or the last digit of a sum would depend on the joins.
+WINDOW all_areas AS (PARTITION BY day ORDER BY compared.area ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING)
 ORDER BY day, compared.area

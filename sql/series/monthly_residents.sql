@@ -54,7 +54,9 @@ SELECT
     baseline,
     change,
     people * (1 + change)
-    * sum(CASE WHEN change IS NOT NULL THEN people END) OVER (PARTITION BY month)
-    / nullif(sum(people * (1 + change)) OVER (PARTITION BY month), 0) AS population
+    * sum(CASE WHEN change IS NOT NULL THEN people END) OVER all_areas
+    / nullif(sum(people * (1 + change)) OVER all_areas, 0) AS population
 FROM compared
+-- In a fixed order, or the last digit of a sum would depend on the joins.
+WINDOW all_areas AS (PARTITION BY month ORDER BY area ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING)
 ORDER BY month, area
