@@ -1,8 +1,4 @@
-//! An incremental refresh reads what changed, and equals a full one.
-
-use chrono::TimeDelta;
-use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
+//! An incremental refresh reads what changed. `histories` holds it to a full one.
 
 use super::fixture::*;
 use crate::support::Project;
@@ -19,70 +15,6 @@ fn three_months(settings: &str) -> Project {
         }
     }
     project
-}
-
-fn random_settings(random: &mut ChaCha8Rng) -> String {
-    let mut pick = |options: &[&'static str]| options[random.random_range(0..options.len())];
-    [
-        pick(&["", "", "timezone = 'Asia/Kolkata'"]),
-        pick(&["", "[window]\nfrom = '2013-01-20'", "[window]\nto = '2013-03-05'", "[window]\nlast = '30 days'"]),
-        pick(&["", "[calendar]\nwork = '08:30-12:00'", "[calendar]\nweekend = ['mon']"]),
-        VOICE,
-        "times_are_utc = true",
-        pick(&["", "", "filter = 'events > 1'"]),
-        pick(&["", "drop_repeats = true"]),
-    ]
-    .join("\n")
-}
-
-#[test]
-fn random_changes_always_equal_a_full_rebuild() {
-    let steps = std::env::var("CELLSTAT_PROPERTY_STEPS").map_or(16, |steps| steps.parse().unwrap());
-    let mut random = ChaCha8Rng::seed_from_u64(3);
-    let mut settings = VOICE.to_owned();
-    let project = project(&settings);
-    write(&project, "voice/always.parquet", &[row("2013-02-25 10:00", 1, 2, 5)]);
-    for step in 0..steps {
-        for _ in 0..random.random_range(1..4) {
-            let file = format!("voice/{}.parquet", random.random_range(0..8));
-            match random.random_range(0..10) {
-                0 | 1 => drop(std::fs::remove_file(project.path(&file))),
-                2 => drop(std::fs::copy(project.path("voice/always.parquet"), project.path(&file)).unwrap()),
-                3 | 4 => settings = random_settings(&mut random),
-                5 => {
-                    let moved = format!("2013-02-{}", random.random_range(10..28));
-                    let rest = "2,0.75,0.25,\n3,1.25,0.5,\n4,1.75,0.75,\n";
-                    project.write(
-                        "towers.csv",
-                        format!("tower,lon,lat,valid_from\n1,0.25,0.5,2012-01-01\n1,1.1,0.1,{moved}\n{rest}"),
-                    );
-                }
-                _ => {
-                    let start = at("2013-01-01 00:00") + TimeDelta::days(random.random_range(0..70));
-                    let minutes = [60, 60 * 24 * 25][random.random_range(0..2)];
-                    let rows = (0..20).map(|_| {
-                        let time = start + TimeDelta::minutes(random.random_range(0..minutes));
-                        Traffic(
-                            time,
-                            random.random_range(1..5),
-                            random.random_range(0..5),
-                            random.random_range(0..5),
-                            30,
-                        )
-                    });
-                    write(&project, &file, &rows.collect::<Vec<_>>());
-                }
-            }
-        }
-        configure(&project, &format!("state = 'fresh-state'\noutput = 'fresh'\n{settings}"));
-        project.succeeds(&["refresh", "--full"]);
-        configure(&project, &settings);
-        refresh(&project);
-        for table in ["tower_covariates.csv", "area_covariates.csv"] {
-            assert_eq!(project.read(&format!("out/{table}")), project.read(&format!("fresh/{table}")), "step {step}");
-        }
-        assert_eq!(project.json("out/run.json")["quality"], project.json("fresh/run.json")["quality"], "step {step}");
-    }
 }
 
 #[test]

@@ -6,6 +6,7 @@ mod crashes;
 mod damage;
 mod errors;
 pub mod fixture;
+mod histories;
 mod incremental;
 mod lake_inputs;
 mod records;
