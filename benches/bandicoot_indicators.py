@@ -1,13 +1,12 @@
 """Computes each subscriber's monthly indicators with bandicoot 0.6, under cellstat's column names.
 
-The second opinion of the tests, and the speed peer of subscribers.py. Prints the events per second.
+The second opinion of the tests, and the speed peer of subscribers.py.
 """
 
 import argparse
 import csv
 import inspect
 import itertools
-import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -102,12 +101,10 @@ def main() -> None:
         FROM '{args.events}'
         ORDER BY 1, time, list_position(['sms', 'call', 'data'], kind), direction,
             TRY_CAST(tower AS BIGINT) NULLS LAST, tower""").fetchall()
-    start = time.process_time()
     results = [
         {"subscriber": subscriber, "month": month, **measure(bandicoot, list(events), antennas, args.split)}
         for (subscriber, month), events in itertools.groupby(rows, key=lambda row: row[:2])
     ]
-    print(len(rows) / (time.process_time() - start))
     with open(args.output, "w") as file:
         writer = csv.DictWriter(file, list(results[0]), lineterminator="\n")
         writer.writeheader()

@@ -18,7 +18,6 @@ Array = NDArray[np.float64]
 
 COVARIATES = [f"x{k}" for k in range(1, 8)]
 SIGMA2, RHO = 0.006, 0.7
-EMDI_SECONDS_PER_REFIT = 0.28
 
 
 def write_areas(file: Path, effects: Array, sampled: float) -> None:
@@ -138,7 +137,6 @@ def main() -> None:
     if options.baseline:
         contenders["double bootstrap, baseline"] = job(options.baseline, work / "baseline", shares, doubled)
     default, double, small, large, sparse, *baseline = harness.in_turn(contenders, options.runs).values()
-    print(f"emdi would take {replicates**2 * EMDI_SECONDS_PER_REFIT:,.0f} s, at {EMDI_SECONDS_PER_REFIT} s a refit")
 
     met = np.average(column(work / "double/out/estimates/y.csv", "benchmarked"), weights=people)
     targets = harness.Targets()

@@ -16,6 +16,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 START = dt.datetime(2013, 1, 1)
+AREAS = '[areas]\npath = "areas.geojson"\nhub = { column = "region", value = "hub" }'
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,7 @@ def configuration(shape: Shape) -> str:
 path = "towers.csv"
 columns = {{ tower = "site_id" }}
 
-[areas]
-path = "areas.geojson"
-hub = {{ column = "region", value = "hub" }}
+{AREAS}
 
 [[traffic]]
 path = "lake/voice"
@@ -101,6 +100,12 @@ def identifiers(shape: Shape) -> list[int] | list[str]:
     return list(range(1, shape.towers + 1))
 
 
+def hourly_file(source: Path, time: dt.datetime) -> Path:
+    folder = source / f"date={time:%Y-%m-%d}" / f"hour={time:%H}"
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder / "part-0.parquet"
+
+
 def write_source(folder: Path, shape: Shape, source: str) -> None:
     import numpy as np
     import pyarrow as pa
@@ -133,9 +138,7 @@ def write_source(folder: Path, shape: Shape, source: str) -> None:
         }
         if source == "voice":
             columns["D"] = pa.array(1 + (events * random.exponential(70, len(pair))).astype(np.int32))
-        file = folder / "lake" / source / f"date={time:%Y-%m-%d}" / f"hour={time:%H}" / "part-0.parquet"
-        file.parent.mkdir(parents=True, exist_ok=True)
-        pq.write_table(pa.table(columns), file, compression="snappy")
+        pq.write_table(pa.table(columns), hourly_file(folder / "lake" / source, time), compression="snappy")
 
 
 def main() -> None:

@@ -129,16 +129,28 @@ def derive(db: Database, folder: Path, zone: str, target: Path) -> None:
                 FROM {source}_{side} JOIN {source}_clock USING (DH) GROUP BY ALL""")
     measures = (("calls", "voice", "events"), ("sms", "sms", "events"), ("vol", "voice", "seconds"))
     joins = " ".join(f"LEFT JOIN ({table}) USING (tower)" for one in measures for table in measure_tables(*one))
-    ratios = ", ".join(f"og_{name} / nullif(ic_{name}, 0) AS {name}_ratio" for name, _, _ in measures)
-    query = f"""SELECT * EXCLUDE (lon, lat, hub), {ratios}, og_sms / nullif(og_calls, 0) AS sms2calls_ratio,
+    ratios = ", ".join(f"coalesce(og_{name}, 0) / nullif(ic_{name}, 0) AS {name}_ratio" for name, _, _ in measures)
+    query = f"""SELECT * EXCLUDE (lon, lat, hub), {ratios},
+            coalesce(og_sms, 0) / nullif(og_calls, 0) AS sms2calls_ratio,
             {distance("towers", "centre")} AS hub_dist
         FROM towers {joins}, (SELECT avg(lon) AS lon, avg(lat) AS lat FROM towers WHERE hub = 1) centre"""
-    db.execute(f"COPY ({query}) TO '{target}'")
+    # A silent tower has counts of 0.
+    counts = [f"{side}_{name}" for side in ("og", "ic") for name, _, _ in measures] + [
+        "calls_isolation",
+        "sms_isolation",
+    ]
+    zeros = ", ".join(f"coalesce({name}, 0) AS {name}" for name in counts)
+    db.execute(f"COPY (SELECT * REPLACE ({zeros}) FROM ({query})) TO '{target}'")
+
+
+def connect() -> Database:
+    db = duckdb.connect(config={"preserve_insertion_order": False})
+    db.execute("SET enable_progress_bar = false; SET parquet_metadata_cache = true; SET TimeZone = 'UTC'")
+    return db
 
 
 def main(engine: str, folder: Path, zone: str) -> None:
-    db = duckdb.connect(config={"preserve_insertion_order": False})
-    db.execute("SET enable_progress_bar = false; SET parquet_metadata_cache = true; SET TimeZone = 'UTC'")
+    db = connect()
     for source in SOURCES:
         if engine == "floor":
             ends = 'sum("TO"), sum(TI)' if zone == "UTC" else 'sum(strlen("TO")), sum(strlen(TI))'

@@ -1,11 +1,11 @@
 """Subscriber indicators against bandicoot, and home and radius of gyration against DuckDB and fastmob.
 
 The lake is a month of events in hourly order, with text identifiers. One subscriber has a million of them.
+bandicoot is too slow for all of it, so both engines also run on a sample of the subscribers, with one thread each.
 Needs numpy, pyarrow, duckdb, bandicoot and fastmob.
 """
 
 import csv
-import subprocess
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -15,7 +15,7 @@ import harness
 TOWERS = 1666
 DAYS = 31
 BUSIEST_EVENTS = 1_000_000
-SAMPLE = 1000
+SAMPLE = 5000
 
 CONFIG = """
 [towers]
@@ -121,6 +121,26 @@ def homes_that_differ(folder: Path) -> int:
     return int(duckdb.execute(sql).fetchall()[0][0])
 
 
+def homes_unlike_fastmobs(folder: Path) -> int:
+    """fastmob breaks ties in its own way, so its home need only have as many night events as ours."""
+    import duckdb
+
+    sql = f"""WITH towers AS (FROM '{folder}/towers.csv'), nights AS (
+            SELECT subscriber, tower, count(*) AS events FROM '{folder}/lake/*.parquet'
+            WHERE hour(time) NOT BETWEEN 7 AND 18 GROUP BY ALL
+        ), theirs AS (
+            SELECT subscriber, radius_of_gyration, events FROM '{folder}/fastmob_homes.parquet'
+            JOIN '{folder}/fastmob_radii.parquet' USING (subscriber)
+            JOIN towers USING (lon, lat) LEFT JOIN nights USING (subscriber, tower)
+        ), ours AS (
+            SELECT subscriber, radius, events FROM (SELECT *, home AS tower FROM '{folder}/homes.parquet')
+            LEFT JOIN nights USING (subscriber, tower))
+        SELECT count(*) FROM ours FULL JOIN theirs USING (subscriber)
+        WHERE ours.events IS DISTINCT FROM theirs.events
+            OR NOT coalesce(abs(radius - radius_of_gyration) < 1e-6, false)"""
+    return int(duckdb.execute(sql).fetchall()[0][0])
+
+
 def largest_difference(ours: Path, theirs: Path) -> float:
     def gap(a: str, b: str) -> float:
         return abs(float(a) - float(b)) / max(1, abs(float(b))) if a and b else 0 if a == b else float("inf")
@@ -156,15 +176,17 @@ def main() -> None:
 
     if not (folder / "cellstat.toml").exists():
         step("generate")
-    peer = [
-        sys.executable,
-        str(harness.ROOT / "benches/bandicoot_indicators.py"),
-        "sample/events.parquet",
-        "towers.csv",
-    ]
-    bandicoot_rate = float(subprocess.check_output([*peer, "bandicoot.csv"], cwd=folder))
-    cellstat("--config", "sample.toml", "sql", "-c", "SELECT * FROM subscriber_indicators", "--output", "sample.csv")
-    print(f"bandicoot: {bandicoot_rate:,.0f} events a second on one core, over {SAMPLE} of the subscribers")
+    peer = [harness.ROOT / "benches/bandicoot_indicators.py", "sample/events.parquet", "towers.csv", "bandicoot.csv"]
+    query = ["sql", "-c", "SELECT * FROM subscriber_indicators", "--output", "sample.csv", "--threads", "1"]
+    on_sample: dict[str, Callable[[], harness.Timing]] = {
+        "the sample: cellstat, one thread": lambda: cellstat("--config", "sample.toml", *query),
+        "the sample: bandicoot": lambda: harness.measure([sys.executable, *map(str, peer)], folder),
+    }
+    one_thread, bandicoot = harness.in_turn(on_sample, 1).values()
+    with (folder / "sample.csv").open() as lines:
+        sampled = [int(row["events"]) for row in csv.DictReader(lines)]
+    speed = bandicoot.seconds / one_thread.seconds
+    print(f"{speed:.1f} times bandicoot's speed on the same {sum(sampled):,} events of {len(sampled):,} subscribers")
 
     limited = harness.in_turn({"refresh, 2GB": lambda: cellstat("refresh", "--full", "--memory-limit", "2GB")}, 1)
     spilled = (folder / "out/tower_covariates.csv").read_bytes()
@@ -183,8 +205,11 @@ def main() -> None:
         "difference from bandicoot", largest_difference(folder / "sample.csv", folder / "bandicoot.csv"), 1e-6
     )
     targets.at_most("subscribers on whom DuckDB differs", homes_that_differ(folder), 0)
+    targets.at_most("subscribers on whom fastmob differs", homes_unlike_fastmobs(folder), 0)
     targets.at_most("tables changed by the limit", spilled != (folder / "out/tower_covariates.csv").read_bytes(), 0)
-    targets.at_least("events a second over bandicoot's", args.events / times["refresh"].seconds / bandicoot_rate, 50)
+    rates = args.events / times["refresh"].seconds, sum(sampled) / bandicoot.seconds
+    label = "events a second of the whole lake on all cores, over bandicoot's of the sample on one"
+    targets.at_least(label, rates[0] / rates[1], 50)
     ours, theirs = (times[f"home and radius: {name}"].seconds for name in ("cellstat", "DuckDB"))
     targets.at_least("home and radius, speed over DuckDB's", theirs / ours, 1.5)
     targets.at_most("peak GB under --memory-limit 2GB", limited["refresh, 2GB"].peak_gb, 2)

@@ -27,11 +27,20 @@ COMPARE = """
 import sys, duckdb
 ours, theirs = (duckdb.sql(f"SELECT * FROM '{file}' ORDER BY tower::VARCHAR").fetchnumpy() for file in sys.argv[1:])
 import numpy as np
+compared = 0
 assert set(ours) == set(theirs) and len(ours) == 47, set(ours) ^ set(theirs)
 for name in set(ours) - {"tower"}:
     a, b = (np.ma.filled(np.ma.asarray(table[name]).astype(float), np.nan) for table in (ours, theirs))
     np.testing.assert_allclose(a, b, rtol=1e-9, atol=1e-9, err_msg=name)
+    compared += bool(np.nan_to_num(b).any())
+print(compared)
 """
+
+
+def columns_that_agree(folder: Path, engine: str) -> int:
+    """Fails if any differs. Those without values do not count: variances and growth need two months."""
+    results = [folder / "out/tower_covariates.parquet", folder / f"{engine}.parquet"]
+    return int(subprocess.check_output([sys.executable, "-c", COMPARE, *results]))
 
 
 def refresh(args: argparse.Namespace, folder: Path, *flags: str) -> Timing:
@@ -54,9 +63,8 @@ def against(args: argparse.Namespace, shape: lake.Shape, engines: list[str]) -> 
         contenders[engine] = partial(harness.measure, [sys.executable, HERE / "peers.py", engine, folder, shape.zone])
     timings = harness.in_turn(contenders, args.runs)
     for engine in [engine for engine in engines if engine != "floor"]:
-        results = [folder / "out/tower_covariates.parquet", folder / f"{engine}.parquet"]
-        subprocess.run([sys.executable, "-c", COMPARE, *results], check=True)
-    print(f"{last_run(folder)['rows_read']:,} rows; all 46 columns agree to 1e-9")
+        print(f"{columns_that_agree(folder, engine)} columns have values, and agree with {engine} to 1e-9")
+    print(f"{last_run(folder)['rows_read']:,} rows")
     return timings
 
 
@@ -66,6 +74,10 @@ def peers(args: argparse.Namespace, targets: Targets) -> None:
     targets.at_least("times DuckDB's speed", timings["duckdb"].seconds / ours.seconds, 5)
     targets.at_most("times the floor's time", ours.seconds / timings["floor"].seconds, 2)
     targets.at_most("times DuckDB's memory", ours.peak_gb / timings["duckdb"].peak_gb, 1)
+    folder = lake.project(args.work, lake.Shape(days=59, events_per_hour=2000))
+    rebuild(args, folder)
+    harness.measure([sys.executable, HERE / "peers.py", "duckdb", folder, "UTC"])
+    targets.at_least("columns that agree with DuckDB on two small months", columns_that_agree(folder, "duckdb"), 46)
 
 
 def awkward(args: argparse.Namespace, targets: Targets) -> None:
