@@ -134,7 +134,7 @@ impl Benchmark {
             let mut rng = replicate_rng(outer.seed, number);
             refit.resample(fit, &mut rng, truth)?;
             for (row, &area) in fit.sample.sampled.iter().enumerate() {
-                direct[area] = Some(refit.solver()?.direct(row, &fit.scale));
+                direct[area] = Some(refit.solver()?.direct(row, &fit.sample, &fit.scale));
             }
             // An inner bootstrap of a unit-level model would pass over the census tens of thousands of times.
             let renews_mse = self.adjustment == Adjustment::Mse && fit.records.is_none();

@@ -1,6 +1,8 @@
 //! Damaged files are read or refused, without a panic, a huge allocation or a hang.
 
-use std::alloc::{GlobalAlloc, Layout, System};
+#[path = "../../spatial/tests/spatial/harm.rs"]
+mod harm;
+
 use std::cell::Cell;
 use std::io::{Cursor, Read, Write};
 use std::sync::mpsc;
@@ -9,6 +11,7 @@ use std::time::Duration;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use self::harm::{Watched, damaged};
 use super::names::Wanted;
 use super::read_file;
 use crate::config::source::TableSource;
@@ -19,39 +22,8 @@ thread_local! {
     static LARGEST_ALLOCATION: Cell<usize> = const { Cell::new(0) };
 }
 
-struct Watched;
-
 #[global_allocator]
-static ALLOCATOR: Watched = Watched;
-
-// SAFETY: all the work is left to the system's allocator.
-unsafe impl GlobalAlloc for Watched {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        LARGEST_ALLOCATION.set(LARGEST_ALLOCATION.get().max(layout.size()));
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        unsafe { System.dealloc(pointer, layout) }
-    }
-}
-
-fn damaged(sound: &[u8], random: &mut ChaCha8Rng) -> Vec<u8> {
-    let mut bytes = sound.to_vec();
-    for _ in 0..random.random_range(1..4) {
-        // Headers are where a reader decides how much to allocate.
-        let reach = if random.random_bool(0.3) { bytes.len().min(400) } else { bytes.len() };
-        let (start, length) = (random.random_range(0..reach), [1, 1, 4, 8][random.random_range(0..4)]);
-        let place = start..bytes.len().min(start + length);
-        match random.random_range(0..12) {
-            0 => bytes.truncate(start + 1),
-            1 => drop(bytes.splice(place, [0])),
-            2..=5 => bytes[start] ^= 1 << random.random_range(0..8),
-            _ => bytes[place].fill([0, 0xFF, 0x7F, b'9', random.random()][random.random_range(0..5)]),
-        }
-    }
-    bytes
-}
+static ALLOCATOR: Watched = Watched(|size| LARGEST_ALLOCATION.set(LARGEST_ALLOCATION.get().max(size)));
 
 /// Damage to the archive itself seldom gets past its checksums.
 fn damaged_within(sound: &[u8], random: &mut ChaCha8Rng) -> Vec<u8> {

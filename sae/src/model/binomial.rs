@@ -12,11 +12,10 @@ use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 
 use super::counts::{Conditional, Count, Link};
-use super::{Solution, Solver, draw_independent_effects};
+use super::{Drawn, Solution, Solver, draw_independent_effects};
 use crate::error::Result;
 use crate::numeric::{dot, logistic};
 use crate::sample::Sample;
-use crate::transform::Scale;
 use crate::{Direct, Error};
 
 /// A search ends when its next step is shorter than this many standard errors.
@@ -161,13 +160,9 @@ impl Solver for Binomial {
         Ok(())
     }
 
-    fn direct(&self, row: usize, _: &Scale) -> f64 {
+    fn drawn(&self, row: usize) -> Drawn {
         let count = self.counts[self.sample.sampled[row]];
-        count.cases / count.trials
-    }
-
-    fn leave_out(&mut self, _: usize) -> Result<()> {
-        Err(Error::Invalid("the binomial model has no jackknife; use the analytic or the bootstrap MSE".into()))
+        Drawn::Plain(count.cases / count.trials)
     }
 
     /// Var(θ | y) + a′H⁻¹a, carried to the logit of the estimate.

@@ -6,12 +6,11 @@ use rand_chacha::ChaCha8Rng;
 use serde::{Deserialize, Serialize};
 
 use super::regression::Regression;
-use super::{Solution, Solver, corrected_mse, draw_direct_estimates, draw_independent_effects};
+use super::{Drawn, Solution, Solver, corrected_mse, draw_direct_estimates, draw_independent_effects};
 use crate::Error;
 use crate::error::Result;
 use crate::numeric::{combine, dot, extent, variance};
 use crate::sample::Sample;
-use crate::transform::Scale;
 
 /// Relative, since real variances may be as small as 0.0003.
 const TOLERANCE: f64 = 1e-9;
@@ -204,8 +203,8 @@ impl Solver for FayHerriot {
         Ok(())
     }
 
-    fn direct(&self, row: usize, scale: &Scale) -> f64 {
-        scale.expected(self.y[row], -self.sample.psi[row])
+    fn drawn(&self, row: usize) -> Drawn {
+        Drawn::Modelled(self.y[row])
     }
 
     fn leave_out(&mut self, row: usize) -> Result<()> {

@@ -5,13 +5,12 @@ use std::sync::Arc;
 use nalgebra::{DMatrix, DVector};
 use rand_chacha::ChaCha8Rng;
 
-use super::{Solution, Solver, draw_direct_estimates, draw_independent_effects};
+use super::{Drawn, Solution, Solver, draw_direct_estimates, draw_independent_effects};
 use crate::Error;
 use crate::error::Result;
 use crate::numeric::{add_scaled, combine, dot};
 use crate::random::normal;
 use crate::sample::Sample;
-use crate::transform::Scale;
 
 #[derive(Clone)]
 pub(super) struct MeasurementError {
@@ -141,8 +140,8 @@ impl Solver for MeasurementError {
         Ok(())
     }
 
-    fn direct(&self, row: usize, scale: &Scale) -> f64 {
-        scale.expected(self.y[row], -self.sample.psi[row])
+    fn drawn(&self, row: usize) -> Drawn {
+        Drawn::Modelled(self.y[row])
     }
 
     fn leave_out(&mut self, row: usize) -> Result<()> {

@@ -24,7 +24,7 @@ use crate::random::{correlated_normals, normal};
 use crate::sample::Sample;
 use crate::transform::Scale;
 use crate::units::Findings;
-use crate::{Direct, Fit, Mcmc, Method, Neighbours, Panel, Parameters};
+use crate::{Direct, Error, Fit, Mcmc, Method, Neighbours, Panel, Parameters};
 
 /// An area-level model.
 #[derive(Clone, Debug)]
@@ -162,6 +162,14 @@ impl Solution {
 /// Writes one joint draw of the errors of all areas' predictions, on the model's scale.
 pub(crate) type Errors<'a> = Box<dyn Fn(&mut ChaCha8Rng, &mut [f64]) -> Result<()> + Sync + 'a>;
 
+/// What a sample says of one area.
+pub(crate) enum Drawn {
+    /// On the model's scale, with the sampling variance ψ.
+    Modelled(f64),
+    /// On the indicator's scale.
+    Plain(f64),
+}
+
 /// A model together with its current sample and its scratch space.
 ///
 /// A new model implements this, and so gets the bootstrap, the benchmark's outer bootstrap and the joint draws.
@@ -174,11 +182,21 @@ pub(crate) trait Solver: Send + Sync {
     /// Draws the true value of every area from a fitted model, and a new sample around those.
     fn redraw(&mut self, from: &Solution, rng: &mut ChaCha8Rng, truth: &mut [f64]) -> Result<()>;
 
-    /// One direct estimate of the current sample. Like real ones, it must be unbiased on the indicator's scale.
-    fn direct(&self, row: usize, scale: &Scale) -> f64;
+    /// That row of the current sample.
+    fn drawn(&self, row: usize) -> Drawn;
+
+    /// Its direct estimate. Like real ones, it must be unbiased on the indicator's scale.
+    fn direct(&self, row: usize, sample: &Sample, scale: &Scale) -> f64 {
+        match self.drawn(row) {
+            Drawn::Modelled(y) => scale.expected(y, -sample.psi[row]),
+            Drawn::Plain(estimate) => estimate,
+        }
+    }
 
     /// Has later fits estimate the parameters without that row of the sample.
-    fn leave_out(&mut self, row: usize) -> Result<()>;
+    fn leave_out(&mut self, _row: usize) -> Result<()> {
+        Err(Error::Invalid("this model has no jackknife; use the analytic or the bootstrap MSE".into()))
+    }
 
     /// The second-order MSE on the model's scale.
     fn analytic_mse(&self, solution: &Solution) -> Result<Vec<f64>>;

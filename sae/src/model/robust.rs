@@ -5,12 +5,10 @@ use std::sync::Arc;
 use rand_chacha::ChaCha8Rng;
 
 use super::regression::Regression;
-use super::{Solution, Solver, draw_direct_estimates, draw_independent_effects};
-use crate::Error;
+use super::{Drawn, Solution, Solver, draw_direct_estimates, draw_independent_effects};
 use crate::error::Result;
 use crate::numeric::{HUBER, combine, extent, multiply, variance};
 use crate::sample::Sample;
-use crate::transform::Scale;
 
 /// The mean square of Huber's function of a standard normal value.
 const NORMAL_SQUARE: f64 = 0.710_164_548_269;
@@ -112,12 +110,8 @@ impl Solver for Robust {
         Ok(())
     }
 
-    fn direct(&self, row: usize, scale: &Scale) -> f64 {
-        scale.expected(self.y[row], -self.sample.psi[row])
-    }
-
-    fn leave_out(&mut self, _: usize) -> Result<()> {
-        Err(Error::Invalid("the robust model has no jackknife; use the analytic or the bootstrap MSE".into()))
+    fn drawn(&self, row: usize) -> Drawn {
+        Drawn::Modelled(self.y[row])
     }
 
     /// That of the linear predictor with the weights held fixed.

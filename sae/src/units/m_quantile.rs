@@ -21,9 +21,8 @@ use super::{Findings, Indicator, only_bootstrap};
 use crate::Error;
 use crate::error::Result;
 use crate::model::regression::Regression;
-use crate::model::{Solution, Solver};
+use crate::model::{Drawn, Solution, Solver};
 use crate::numeric::{HUBER, add_scaled, dot, mean, quantile, sort};
-use crate::transform::Scale;
 
 /// The relative change of the residuals at which a fit ends.
 const FIT_TOLERANCE: f64 = 1e-10;
@@ -240,9 +239,9 @@ impl Solver for MQuantile {
         Err(Error::Invalid("a covariate hardly varies in the census of the sampled areas; leave it out".into()))
     }
 
-    fn direct(&self, row: usize, _: &Scale) -> f64 {
+    fn drawn(&self, row: usize) -> Drawn {
         let records = self.layout.records_of[self.layout.sampled[row]].clone();
-        self.layout.indicator.of(&self.y[records.clone()], &self.layout.weights[records])
+        Drawn::Plain(self.layout.indicator.of(&self.y[records.clone()], &self.layout.weights[records]))
     }
 
     fn leave_out(&mut self, _: usize) -> Result<()> {

@@ -173,7 +173,7 @@ impl UnitEstimator {
         let direct = direct.unwrap_or_else(|| {
             let mut direct = vec![None; sample.areas()];
             for (row, &area) in sample.sampled.iter().enumerate() {
-                direct[area] = Some(Direct::new(solver.direct(row, &scale), f64::NAN));
+                direct[area] = Some(Direct::new(solver.direct(row, &sample, &scale), f64::NAN));
             }
             direct
         });

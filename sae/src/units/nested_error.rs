@@ -15,10 +15,9 @@ use rayon::prelude::*;
 use super::layout::{Census, Layout};
 use super::{Findings, Indicator, only_bootstrap};
 use crate::error::{Result, require};
-use crate::model::{Solution, Solver};
+use crate::model::{Drawn, Solution, Solver};
 use crate::numeric::{add_scaled, combine, dot, invert, mean, multiply, quadratic};
 use crate::random::{normal, replicate_rng};
-use crate::transform::Scale;
 
 /// Simulated censuses behind a Gini coefficient: of a fit, and of a replicate.
 const CENSUSES: (usize, usize) = (200, 50);
@@ -209,10 +208,14 @@ impl Solver for NestedError {
         Ok(())
     }
 
-    fn direct(&self, row: usize, _: &Scale) -> f64 {
+    fn drawn(&self, row: usize) -> Drawn {
         let layout = &self.layout;
         let records = layout.records_of[layout.sampled[row]].clone();
-        layout.indicator.of_modelled(&mut self.y[records.clone()].to_vec(), &layout.weights[records], layout.logged)
+        Drawn::Plain(layout.indicator.of_modelled(
+            &mut self.y[records.clone()].to_vec(),
+            &layout.weights[records],
+            layout.logged,
+        ))
     }
 
     fn leave_out(&mut self, _: usize) -> Result<()> {

@@ -1,14 +1,13 @@
 //! Damaged files are read or refused, without a panic, a huge allocation or a hang.
 
-use std::alloc::{GlobalAlloc, Layout, System};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc;
 use std::time::Duration;
 
 use cellstat_spatial::{Content, Crs, Layer, Shapefile, repair};
-use rand::RngExt;
 
 use crate::files::{loose, shapefile};
+use crate::harm::{Watched, damaged};
 use crate::layers::{KML, TOPOJSON, geopackage, half_disc, read, zipped};
 use crate::rasters::sample;
 use crate::{atlas, block, open, seeded};
@@ -16,22 +15,8 @@ use crate::{atlas, block, open, seeded};
 const CASES: usize = 400;
 static LARGEST_ALLOCATION: AtomicUsize = AtomicUsize::new(0);
 
-struct Watched;
-
 #[global_allocator]
-static ALLOCATOR: Watched = Watched;
-
-// SAFETY: all the work is left to the system's allocator.
-unsafe impl GlobalAlloc for Watched {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        LARGEST_ALLOCATION.fetch_max(layout.size(), Ordering::Relaxed);
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        unsafe { System.dealloc(pointer, layout) }
-    }
-}
+static ALLOCATOR: Watched = Watched(|size| _ = LARGEST_ALLOCATION.fetch_max(size, Ordering::Relaxed));
 
 fn survives(sound: Vec<u8>, reads: impl Fn(&[u8]) -> bool + Send + 'static) {
     let (sender, outcomes) = mpsc::channel();
@@ -39,20 +24,7 @@ fn survives(sound: Vec<u8>, reads: impl Fn(&[u8]) -> bool + Send + 'static) {
     std::thread::spawn(move || {
         let mut random = seeded(8);
         for _ in 0..CASES {
-            let mut bytes = sound.clone();
-            for _ in 0..random.random_range(1..4) {
-                // Headers are where a reader decides how much to allocate.
-                let reach = if random.random_bool(0.5) { bytes.len().min(400) } else { bytes.len() };
-                let (start, length) = (random.random_range(0..reach), [1, 1, 4, 8][random.random_range(0..4)]);
-                let place = start..bytes.len().min(start + length);
-                match random.random_range(0..12) {
-                    0 => bytes.truncate(start + 1),
-                    1 => drop(bytes.splice(place, [0])),
-                    2..=5 => bytes[start] ^= 1 << random.random_range(0..8),
-                    _ => bytes[place].fill([0, 0xFF, 0x7F, b'9', random.random()][random.random_range(0..5)]),
-                }
-            }
-            sender.send(reads(&bytes)).unwrap();
+            sender.send(reads(&damaged(&sound, &mut random))).unwrap();
         }
     });
     let outcome =

@@ -3,6 +3,7 @@
 mod areas;
 mod damage;
 mod files;
+mod harm;
 mod layers;
 mod pixels;
 mod rasters;

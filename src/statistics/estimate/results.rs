@@ -5,7 +5,7 @@ use datafusion::arrow::array::RecordBatch;
 use itertools::Itertools;
 
 use super::frame::Frame;
-use super::model::{self, Fitted};
+use super::model::{self, Fitted, Inputs};
 use super::observed::Observed;
 use super::plan::Plan;
 use super::population::Populations;
@@ -27,7 +27,7 @@ pub fn produce(
     mut notes: Notes,
 ) -> Result<(Summary, RecordBatch)> {
     let job = plan.job;
-    let fitted = model::fit(plan, frame, observed, populations, job.seed, &mut notes)?;
+    let fitted = model::fit(Inputs { plan, frame, observed, populations, seed: job.seed }, &mut notes)?;
     let mut diagnostics = fitted.fit.diagnostics(&fitted.uncertainty, fitted.neighbours.as_ref());
     if let Some(search) = &fitted.search {
         diagnostics.leave_one_out = search.estimator.validate_selection(&search.candidates, &job.selection);

@@ -12,7 +12,7 @@ use rayon::prelude::*;
 use super::benchmark;
 use super::frame::Frame;
 use super::microdata::{self, Records};
-use super::model;
+use super::model::{self, Inputs};
 use super::plan::Plan;
 use super::population::Populations;
 use crate::base::error::{bail_usage, describe};
@@ -140,14 +140,9 @@ impl<'a> Scenario<'a> {
             self.population.sample(self.design.clusters_per_stratum, self.design.units_per_cluster, job.seed, run)?;
         let mut observed = self.records.take(&units).observe(self.plan, &design, None)?;
         observed.population = Some(self.sizes.iter().copied().map(Some).collect());
-        let fitted = model::fit(
-            self.plan,
-            &self.frame,
-            &observed,
-            &Populations::default(),
-            job.seed.wrapping_add(1 + run as u64),
-            quiet,
-        )?;
+        let (populations, seed) = (&Populations::default(), job.seed.wrapping_add(1 + run as u64));
+        let inputs = Inputs { plan: self.plan, frame: &self.frame, observed: &observed, populations, seed };
+        let fitted = model::fit(inputs, quiet)?;
         let (kept, spread) = (&fitted.kept, &fitted.uncertainty);
 
         let mut guesses = Vec::new();

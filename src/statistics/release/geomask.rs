@@ -9,13 +9,12 @@ use itertools::Itertools;
 use rand::Rng;
 use rand::seq::SliceRandom;
 
-use super::Released;
 use super::attributes::distinct;
 use super::records::Records;
+use super::{Inputs, Released};
 use crate::base::error::bail_usage;
 use crate::base::notes::Notes;
 use crate::base::words::some_of;
-use crate::config::GeographyConfig;
 use crate::config::release::{Release, Within};
 use crate::geography::{Area, Areas};
 use crate::statistics::columns::flags;
@@ -42,9 +41,7 @@ pub fn settings(job: &Release) -> Geomask {
 }
 
 pub async fn release(
-    geography: &GeographyConfig,
-    job: &Release,
-    records: &Records,
+    Inputs { geography, job, records }: Inputs<'_>,
     rng: &mut impl Rng,
     notes: &mut Notes,
 ) -> Result<Released> {
@@ -71,8 +68,7 @@ pub async fn release(
     let order = order.concat();
     let is_urban = order.iter().map(|&record| Some(urban[clusters[record]]));
     let columns = [
-        records.id_columns(&["stratum", "cluster"], &order)?,
-        records.weight_column(|record| records.survey.design.weights()[record], &order),
+        records.design_columns(&order)?,
         vec![("urban", Arc::new(is_urban.collect::<BooleanArray>()))],
         records.position_columns(&masked, &order),
         vec![("area", texts(order.iter().map(|&record| Some(&shown_areas[record]?.id))))],

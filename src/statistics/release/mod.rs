@@ -28,6 +28,13 @@ use crate::tables::output::{FORMAT_VERSION, Outputs};
 
 const FOLDER: &str = "releases";
 
+/// What a method works on.
+struct Inputs<'a> {
+    geography: &'a GeographyConfig,
+    job: &'a Release,
+    records: &'a Records,
+}
+
 /// What a method makes of the records. The vectors are in the order of the true records.
 struct Released {
     table: RecordBatch,
@@ -76,9 +83,10 @@ async fn stage(geography: &GeographyConfig, job: &Release, outputs: &mut Outputs
     let notes = &mut Notes::about(&job.name);
     let records = Records::read(&geography.workspace, job, notes).await?;
     let rng = &mut generator(job, notes);
+    let inputs = Inputs { geography, job, records: &records };
     let released = match job.method {
-        Method::Geomask => geomask::release(geography, job, &records, rng, notes).await?,
-        Method::Synthetic => synthetic::release(geography, job, &records, rng, notes).await?,
+        Method::Geomask => geomask::release(inputs, rng, notes).await?,
+        Method::Synthetic => synthetic::release(inputs, rng, notes).await?,
     };
     let assessment = assessment::assess(&geography.workspace, job, &records, &released).await?;
 

@@ -93,6 +93,12 @@ impl Records {
         names.iter().filter(|name| self.table().has(name)).map(column).collect()
     }
 
+    /// The true stratum, cluster and weight.
+    pub fn design_columns(&self, order: &[usize]) -> Result<Columns<'static>> {
+        let weights = self.weight_column(|record| self.survey.design.weights()[record], order);
+        Ok([self.id_columns(&["stratum", "cluster"], order)?, weights].concat())
+    }
+
     pub fn attribute_columns(&self, attributes: &[Attribute], order: &[usize]) -> Result<Columns<'_>> {
         let mut columns = Columns::new();
         for (values, attribute) in self.values.iter().zip(attributes) {

@@ -7,9 +7,9 @@ use itertools::Itertools;
 use rand::Rng;
 use rand::seq::SliceRandom;
 
-use super::Released;
 use super::constraints::Constraints;
 use super::records::Records;
+use super::{Inputs, Released};
 use crate::base::notes::Notes;
 use crate::base::words::some_of;
 use crate::config::GeographyConfig;
@@ -19,9 +19,7 @@ use crate::statistics::columns::rows_from;
 use crate::tables::output::columns::texts;
 
 pub async fn release(
-    geography: &GeographyConfig,
-    job: &Release,
-    records: &Records,
+    Inputs { geography, job, records }: Inputs<'_>,
     rng: &mut impl Rng,
     notes: &mut Notes,
 ) -> Result<Released> {
@@ -35,8 +33,7 @@ pub async fn release(
     let mut order = records.members.clone();
     order.iter_mut().for_each(|members| members.shuffle(rng));
     let order = order.concat();
-    let mut columns = records.id_columns(&["stratum", "cluster"], &order)?;
-    columns.extend(records.weight_column(|record| records.survey.design.weights()[record], &order));
+    let mut columns = records.design_columns(&order)?;
     if job.coordinates {
         columns.extend(records.position_columns(&records.positions()?, &order));
     }

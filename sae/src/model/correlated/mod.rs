@@ -15,13 +15,12 @@ use rand_chacha::ChaCha8Rng;
 
 use self::likelihood::{Point, Problem};
 use super::fay_herriot::FayHerriot;
-use super::{Errors, Solution, Solver, draw_direct_estimates};
+use super::{Drawn, Errors, Solution, Solver, draw_direct_estimates};
 use crate::error::Result;
 use crate::numeric::{add_scaled, combine, mean};
 use crate::random::{correlated_normals, normal};
 use crate::sample::Sample;
-use crate::transform::Scale;
-use crate::{Error, Fit, Method};
+use crate::{Fit, Method};
 
 /// A search ends when its next step is shorter than this many standard errors.
 const FIT_TOLERANCE: f64 = 1e-7;
@@ -124,12 +123,8 @@ impl Solver for Correlated {
         Ok(())
     }
 
-    fn direct(&self, row: usize, scale: &Scale) -> f64 {
-        scale.expected(self.y[row], -self.sample.psi[row])
-    }
-
-    fn leave_out(&mut self, _: usize) -> Result<()> {
-        Err(Error::Invalid("the jackknife needs independent areas; use the analytic or the bootstrap MSE".into()))
+    fn drawn(&self, row: usize) -> Drawn {
+        Drawn::Modelled(self.y[row])
     }
 
     fn analytic_mse(&self, solution: &Solution) -> Result<Vec<f64>> {

@@ -12,13 +12,12 @@ use rand_chacha::ChaCha8Rng;
 use self::graph::Graph;
 use self::likelihood::{Derivatives, Point};
 use super::fay_herriot::FayHerriot;
-use super::{Errors, Solution, Solver, draw_direct_estimates};
+use super::{Drawn, Errors, Solution, Solver, draw_direct_estimates};
 use crate::error::Result;
 use crate::numeric::{dot, extent, mean};
 use crate::random::{correlated_normals, normal};
 use crate::sample::Sample;
-use crate::transform::Scale;
-use crate::{Error, Fit, Method, Neighbours};
+use crate::{Fit, Method, Neighbours};
 
 pub(super) const MOST_RHO: f64 = 0.999;
 
@@ -141,12 +140,8 @@ impl Solver for Spatial {
         Ok(())
     }
 
-    fn direct(&self, row: usize, scale: &Scale) -> f64 {
-        scale.expected(self.y[row], -self.sample.psi[row])
-    }
-
-    fn leave_out(&mut self, _: usize) -> Result<()> {
-        Err(Error::Invalid("the jackknife needs independent areas; use the analytic or the bootstrap MSE".into()))
+    fn drawn(&self, row: usize) -> Drawn {
+        Drawn::Modelled(self.y[row])
     }
 
     fn errors<'a>(&'a self, fit: &'a Fit) -> Result<Errors<'a>> {

@@ -15,6 +15,16 @@ use crate::base::notes::Notes;
 use crate::base::words::some_of;
 use crate::config::estimate::{Covariates, Model, Mse};
 
+/// What a fit is made from.
+#[derive(Clone, Copy)]
+pub struct Inputs<'a> {
+    pub plan: &'a Plan<'a>,
+    pub frame: &'a Frame,
+    pub observed: &'a Observed,
+    pub populations: &'a Populations,
+    pub seed: u64,
+}
+
 pub struct Fitted {
     /// The areas of the frame that the fit covers: those with every covariate.
     pub kept: Vec<usize>,
@@ -33,17 +43,11 @@ pub struct Search {
     pub dropped: Vec<Dropped>,
 }
 
-pub fn fit(
-    plan: &Plan,
-    frame: &Frame,
-    observed: &Observed,
-    populations: &Populations,
-    seed: u64,
-    notes: &mut Notes,
-) -> Result<Fitted> {
+pub fn fit(inputs: Inputs, notes: &mut Notes) -> Result<Fitted> {
+    let Inputs { plan, frame, observed, seed, .. } = inputs;
     let (kept, fit, search) = match plan.model.is_unit_level() {
-        true => units::fit(plan, frame, observed, populations, seed, notes)?,
-        false => fit_areas(plan, frame, observed, seed, notes)?,
+        true => units::fit(inputs, notes)?,
+        false => fit_areas(inputs, notes)?,
     };
     // An area's rounds share its effect, and would count as evidence several times.
     let round = kept.iter().filter(|&&row| observed.areas[row].is_some()).map(|&row| frame.period(row)).max().flatten();
@@ -69,13 +73,8 @@ pub fn fit(
     Ok(Fitted { kept, regions, fit, uncertainty, neighbours, search })
 }
 
-fn fit_areas(
-    plan: &Plan,
-    frame: &Frame,
-    observed: &Observed,
-    seed: u64,
-    notes: &mut Notes,
-) -> Result<(Vec<usize>, Fit, Option<Search>)> {
+fn fit_areas(inputs: Inputs, notes: &mut Notes) -> Result<(Vec<usize>, Fit, Option<Search>)> {
+    let Inputs { plan, frame, observed, seed, .. } = inputs;
     let (indicators, unreached) = indicators(plan, frame, observed, notes)?;
     let offered = frame.covariates.iter().chain(&indicators).collect_vec();
     let (mut covariates, search) = choose_covariates(plan, frame, observed, offered.clone(), notes)?;

@@ -5,15 +5,15 @@ use cellstat_sae::units::{UnitEstimator, UnitModel, Units};
 use cellstat_sae::{Data, Direct, Estimator, Fit, Method, Transform};
 use itertools::Itertools;
 
-use super::{Search, complete_areas, indicators};
+use super::{Inputs, Search, complete_areas, indicators};
 use crate::base::error::bail_usage;
 use crate::base::notes::Notes;
 use crate::base::words::some_of;
 use crate::config::estimate::{Covariates, Model};
 use crate::statistics::estimate::frame::{Census, Covariate, Factor, Frame, holds_classes};
-use crate::statistics::estimate::observed::{Households, Observed};
+use crate::statistics::estimate::observed::Households;
 use crate::statistics::estimate::plan::Plan;
-use crate::statistics::estimate::population::{Populations, first_complete};
+use crate::statistics::estimate::population::first_complete;
 
 /// Columns that `"auto"` never takes from the survey and the census.
 const NO_CANDIDATES: [&str; 9] = ["area", "count", "value", "weight", "stratum", "cluster", "region", "lon", "lat"];
@@ -36,14 +36,8 @@ enum Source<'a> {
 }
 
 /// Gives the areas of the frame that the fit covers, the fit, and the search for its covariates.
-pub fn fit(
-    plan: &Plan,
-    frame: &Frame,
-    observed: &Observed,
-    populations: &Populations,
-    seed: u64,
-    notes: &mut Notes,
-) -> Result<(Vec<usize>, Fit, Option<Search>)> {
+pub fn fit(inputs: Inputs, notes: &mut Notes) -> Result<(Vec<usize>, Fit, Option<Search>)> {
+    let Inputs { plan, frame, observed, populations, seed } = inputs;
     let (job, households) = (plan.job, observed.households.as_ref().context("a unit-level model needs a `survey`")?);
     let (classes, unreached) = indicators(plan, frame, observed, notes)?;
     let mut columns = of_units(plan, frame, households)?;
