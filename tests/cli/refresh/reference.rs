@@ -1,5 +1,6 @@
 //! The real Senegal towers and communes, against the reference DuckDB script.
 
+use std::collections::BTreeSet;
 use std::process::Command;
 
 use crate::support::{Project, Row, assert_close, finish, number, reference};
@@ -31,18 +32,21 @@ fn senegal(extra: &[&str]) {
 
     let (ours, theirs) = (project.rows("out/tower_covariates.csv"), project.rows("expected.csv"));
     assert_eq!((ours.len(), theirs.len(), theirs[0].len()), (1666, 1666, 47));
-    let mut nulls = 0;
+    let (mut nulls, mut compared) = (0, BTreeSet::new());
     for expected in &theirs {
         let actual: &Row = ours.iter().find(|row| row["tower"] == expected["tower"]).unwrap();
         assert!(actual.keys().eq(expected.keys()));
-        for column in expected.keys() {
+        for column in expected.keys().filter(|column| *column != "tower") {
             let (actual, expected) = (number(actual, column), number(expected, column));
             assert_eq!(actual.is_some(), expected.is_some(), "{column}");
             assert_close(actual.unwrap_or(0.0), expected.unwrap_or(0.0), 1e-9);
             nulls += usize::from(expected.is_none());
+            compared.extend(expected.is_some_and(|value| value != 0.0).then_some(column));
         }
     }
     assert!(nulls > 0);
+    // A column that is null or 0 throughout, as nine are in a single month, would prove nothing.
+    assert_eq!(compared.len(), 46, "{compared:?}");
     let areas = project.rows("out/area_covariates.csv");
     assert_eq!(areas.len(), 431);
     assert!(areas.iter().all(|area| area.values().all(|cell| !cell.is_empty())));
