@@ -6,6 +6,15 @@ use super::projjson;
 use super::registry::{self, Datum, plain};
 
 const WEB_MERCATOR: u32 = 3857;
+/// The names of systems whose WKT 1 leaves out their sphere, or the way that their axes point.
+const NAMED: [(&str, u32); 6] = [
+    ("wgs1984easegridnorth", 3973),
+    ("wgs1984easegridsouth", 3974),
+    ("wgs1984easegridglobal", 3975),
+    ("gusterberggridferro", 8044),
+    ("ststephengridferro", 8045),
+    ("nad27usnationalatlasequalarea", 9311),
+];
 pub(super) const DEGREES_PER_GRAD: f64 = 0.9;
 
 #[derive(Clone)]
@@ -99,9 +108,8 @@ impl Definition {
         if text.matches(['[', '(']).count() > 500 {
             return Err("too many brackets".into());
         }
-        // Older programs describe the projection of web maps as a true Mercator, which is 20 km off.
-        if quoted_after(text, "[").is_some_and(|name| plain(name).ends_with("pseudomercator")) {
-            return Self::of_code(WEB_MERCATOR).ok_or_else(String::new);
+        if let Some(definition) = Self::misdescribed_by(text) {
+            return Ok(definition);
         }
         let text = text.replace("Laborde_Oblique_Mercator", "Hotine_Oblique_Mercator_Azimuth_Center");
         let terms = match quoted_after(&text, "EXTENSION[\"PROJ4\",") {
@@ -119,7 +127,39 @@ impl Definition {
         if definition.is_geographic() && text.to_ascii_lowercase().contains("unit[\"grad") {
             definition.terms.push("grads".into());
         }
-        Ok(definition.with_datum_named(quoted_after(&text, "DATUM[").or_else(|| quoted_after(&text, "ENSEMBLE["))))
+        // Miller's projection is drawn on the sphere of equal area, like the methods that are called spherical.
+        if definition.value("proj") == Some("mill") || text.contains("Equal Area (Spherical)") {
+            definition.terms.push("R_A".into());
+        }
+        let datum = quoted_after(&text, "DATUM[").or_else(|| quoted_after(&text, "ENSEMBLE["));
+        let mut definition = definition.with_datum_named(datum);
+        // Writers differ in the unit of the prime meridian.
+        let meridian = definition.datum.and_then(|datum| datum.ellipsoid.split(' ').find(|it| it.starts_with("pm=")));
+        if let Some((term, known)) = definition.terms.iter_mut().find(|it| it.starts_with("pm=")).zip(meridian) {
+            known.clone_into(term);
+        }
+        Ok(definition)
+    }
+
+    /// The system that WKT names, if its description of that system would mislead.
+    fn misdescribed_by(wkt: &str) -> Option<Self> {
+        let name = plain(quoted_after(wkt, "[").unwrap_or_default());
+        // Older programs describe the projection of web maps as a true Mercator, which is 20 km off.
+        if name.ends_with("pseudomercator") {
+            return Self::of_code(WEB_MERCATOR);
+        }
+        let code = own_code(wkt).or_else(|| NAMED.iter().find(|it| it.0 == name).map(|it| it.1))?;
+        let coded = Self::of_code(code).filter(|it| it.has("R_A") || it.has("axis=swu"))?;
+        let stated = wkt.split_once("TOWGS84[").and_then(|it| it.1.split_once(']'));
+        let shift = stated.and_then(|it| it.0.split(',').map(|it| it.trim().parse().ok()).collect::<Option<Vec<_>>>());
+        Some(match shift {
+            Some(shift) => coded.shifted(&shift),
+            None => coded,
+        })
+    }
+
+    fn has(&self, term: &str) -> bool {
+        self.terms.iter().any(|it| it == term)
     }
 
     fn value(&self, name: &str) -> Option<&str> {
@@ -131,16 +171,27 @@ impl Definition {
     }
 
     pub(super) fn is_in_grads(&self) -> bool {
-        self.terms.iter().any(|term| term == "grads")
+        self.has("grads")
     }
 
     fn states_shift(&self) -> bool {
         ["towgs84", "nadgrids", "datum"].iter().any(|name| self.value(name).is_some())
     }
 
-    /// What the terms leave to the datum.
+    /// What the terms leave to the datum: the shift that is best at the position, or else the one that holds most widely.
     pub(super) fn shift(&self, position: Option<Coord>) -> Option<&'static str> {
-        self.datum.filter(|_| !self.states_shift())?.shift(position)
+        let datum = self.datum.filter(|_| !self.states_shift())?;
+        position.and_then(|at| datum.shift_at(at)).or_else(|| datum.widest_shift())
+    }
+
+    /// Whether the datum's shifts were all found for other places.
+    pub(super) fn is_astray(&self, position: Coord) -> bool {
+        self.shift(None).is_some() && self.datum.is_some_and(|datum| datum.shift_at(position).is_none())
+    }
+
+    /// Křovák's projection as Czechia and Slovakia use it.
+    pub(super) fn is_krovak(&self) -> bool {
+        self.value("proj") == Some("krovak") && self.value("lat_0").is_none_or(|it| it.starts_with("49.5"))
     }
 
     /// The datums on a modern ellipsoid that have no shift lie within metres of WGS 84. Maps of the world that are
@@ -152,6 +203,11 @@ impl Definition {
             (_, Some(major)) => (major - 6_378_137.0).abs() < 1.0 || axis("b") == Some(major),
             _ => true,
         };
+        if self.has("R_A") {
+            let is_null = |shift: &str| shift.split(',').all(|it| it.parse() == Ok(0.0));
+            let is_unshifted = self.value("towgs84").or(self.shift(None)).is_none_or(is_null);
+            return is_modern && is_unshifted && matches!(self.value("datum"), None | Some("WGS84" | "NAD83"));
+        }
         is_modern || self.states_shift() || self.shift(None).is_some()
     }
 
@@ -163,7 +219,12 @@ impl Definition {
 
     pub(super) fn proj_string(&self, shift: Option<&str>) -> String {
         let terms = self.terms.iter().filter(|term| *term != "grads").map(|term| format!("+{term}"));
-        terms.chain(shift.map(|shift| format!("+towgs84={shift}"))).collect::<Vec<_>>().join(" ")
+        // proj4rs would shift from the sphere of equal area as if that were the datum's figure, and be 20 km off.
+        let shift = match self.has("R_A") {
+            true => Some("+nadgrids=@null".to_owned()),
+            false => shift.map(|shift| format!("+towgs84={shift}")),
+        };
+        terms.chain(shift).collect::<Vec<_>>().join(" ")
     }
 }
 

@@ -42,6 +42,8 @@ struct Conversion {
     definition: Definition,
     /// Of a geographic system.
     degrees_per_unit: f64,
+    knows_datum: bool,
+    is_krovak: bool,
 }
 
 impl FromStr for Crs {
@@ -67,7 +69,9 @@ impl Crs {
         let parse = |text| Proj::from_proj_string(text).map_err(|error| error.to_string());
         let text = definition.proj_string(definition.shift(position));
         let degrees_per_unit = if definition.is_in_grads() { DEGREES_PER_GRAD } else { 1.0 };
-        Ok(Self(Some(Arc::new(Conversion { own: parse(&text)?, wgs84: parse(WGS84)?, definition, degrees_per_unit }))))
+        let knows_datum = definition.knows_datum() && !position.is_some_and(|at| definition.is_astray(at));
+        let (own, wgs84, is_krovak) = (parse(&text)?, parse(WGS84)?, definition.is_krovak());
+        Ok(Self(Some(Arc::new(Conversion { own, wgs84, definition, degrees_per_unit, knows_datum, is_krovak }))))
     }
 
     /// The same system, with the datum shift that is best around a point given in its own coordinates. Old datums
@@ -80,9 +84,10 @@ impl Crs {
         self.0.as_ref().and_then(local).unwrap_or_else(|| self.clone())
     }
 
-    /// Whether it is known how the datum lies to WGS 84. If not, positions may be off by some 100 m.
+    /// Whether it is known how the datum lies to WGS 84; after [`Self::around`], in that place. If not, positions may
+    /// be off by some 100 m.
     pub fn knows_datum(&self) -> bool {
-        self.0.as_ref().is_none_or(|conversion| conversion.definition.knows_datum())
+        self.0.as_ref().is_none_or(|conversion| conversion.knows_datum)
     }
 
     /// The name of its datum, unless it has none or is plain WGS 84.
@@ -139,6 +144,7 @@ impl Crs {
             None => point,
             Some(it) if self.is_geographic() && !is_degrees(point * it.degrees_per_unit) => return None,
             Some(it) if point.x.abs().max(point.y.abs()) * it.own.to_meter() > MOST_METRES => return None,
+            Some(it) if it.is_krovak => convert(&it.own, &it.wgs84, point).filter(|&at| is_near_czechia(at))?,
             Some(it) => convert(&it.own, &it.wgs84, point * it.degrees_per_unit)?,
         };
         is_degrees(position).then_some(position)
@@ -152,6 +158,11 @@ impl Crs {
 #[inline]
 fn is_degrees(point: Coord) -> bool {
     point.x.abs() <= 360.0 && point.y.abs() <= 90.0
+}
+
+/// Křovák's coordinates come with either sign under either name, and the wrong sign lands 2,500 km away.
+fn is_near_czechia(position: Coord) -> bool {
+    (7.0..28.0).contains(&position.x) && (44.0..55.0).contains(&position.y)
 }
 
 fn convert(from: &Proj, to: &Proj, point: Coord) -> Option<Coord> {

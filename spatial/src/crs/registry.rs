@@ -58,18 +58,25 @@ impl Datum {
         self.names.split('|').next().unwrap_or_default()
     }
 
-    /// The value of `+towgs84`: the most accurate that holds at the position, or else the one that holds most widely.
-    pub fn shift(&self, position: Option<Coord>) -> Option<&'static str> {
-        let shifts = self.shifts.split(';').filter_map(|text| {
+    /// Each value of `+towgs84`, after the west, south, east and north between which it holds.
+    fn shifts(&self) -> impl Iterator<Item = ([f64; 4], &'static str)> {
+        self.shifts.split(';').filter_map(|text| {
             let (bounds, shift) = text.rsplit_once(' ')?;
             let bounds: Vec<f64> = bounds.split(' ').flat_map(str::parse).collect();
-            Some((<[f64; 4]>::try_from(bounds).ok()?, shift))
-        });
-        let holds = |[west, south, east, north]: [f64; 4], at: Coord| {
+            Some((bounds.try_into().ok()?, shift))
+        })
+    }
+
+    /// The most accurate shift that holds at the position.
+    pub fn shift_at(&self, at: Coord) -> Option<&'static str> {
+        let holds = |[west, south, east, north]: [f64; 4]| {
             (west..=east).contains(&near(at.x, (west + east) / 2.0)) && (south..=north).contains(&at.y)
         };
+        self.shifts().find(|it| holds(it.0)).map(|it| it.1)
+    }
+
+    pub fn widest_shift(&self) -> Option<&'static str> {
         let size = |[west, south, east, north]: [f64; 4]| (east - west) * (north - south);
-        let local = position.and_then(|at| shifts.clone().find(|it| holds(it.0, at)));
-        local.or_else(|| shifts.min_by(|a, b| size(b.0).total_cmp(&size(a.0)))).map(|it| it.1)
+        self.shifts().min_by(|a, b| size(b.0).total_cmp(&size(a.0))).map(|it| it.1)
     }
 }

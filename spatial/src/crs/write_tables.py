@@ -63,9 +63,18 @@ def towgs84(row):
     return [*shift, *turn / ARC_SECOND, scale * 1e6]
 
 
+def reversed_to_wgs84(row):
+    amounts = ("tx", "ty", "tz", "rx", "ry", "rz", "scale_difference")
+    return row | {"source": row["target"], "target": 6326} | {name: -(row[name] or 0) for name in amounts}
+
+
 def shifts_by_datum(modern):
     """The most accurate first. A datum that is tied to WGS 84 itself needs no tie to a modern stand-in for it."""
-    rows = DATABASE.execute(SHIFTS).fetchall()
+    rows = [dict(row) for row in DATABASE.execute(SHIFTS)]
+    # Israel's grids lie on datums that the dataset defines only by the way to them.
+    tied = {row["source"] for row in rows} | {6326}
+    loose = [row for row in rows if {row["source"], row["target"]} <= modern and row["target"] not in tied]
+    rows += [reversed_to_wgs84(row) for row in loose if np.abs(towgs84(row)[:3]).max() > 5]
     apart = {row["source"] for row in rows if row["target"] == 6326 and np.abs(towgs84(row)[:3]).max() > 5}
     direct = {row["source"] for row in rows if row["target"] == 6326}
     found = defaultdict(list)
@@ -96,6 +105,11 @@ def main():
             continue
         if terms[0] == "proj=merc" and "nadgrids=@null" in terms:
             terms.append("R=6378137")
+        # Two withdrawn systems have their scale in the wrong unit.
+        if any(term.startswith("k=") and float(term[2:]) < 0.01 for term in terms):
+            continue
+        if [axis.direction for axis in crs.axis_info] == ["south", "west"] and "axis=swu" not in terms:
+            terms.append("axis=swu")
         if crs.is_geographic and crs.axis_info[0].unit_name == "grad":
             terms.append("grads")
         systems.append(f"{code}\t{datum}\t{' '.join(term for term in terms if not IMPLIED.fullmatch(term))}")

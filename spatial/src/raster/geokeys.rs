@@ -151,7 +151,7 @@ impl GeoKeys {
             16 => "sterea".into(),
             17 => format!("eqc +lat_ts={first}"),
             18 => "cass".into(),
-            20 => "mill".into(),
+            20 => "mill +R_A".into(),
             22 => "poly".into(),
             23 => "robin".into(),
             24 => "sinu".into(),

@@ -58,8 +58,10 @@ impl Features {
             (None, Some(text)) => text.parse().map_err(|fault| explain(path, fault))?,
             (stated, _) => stated.unwrap_or_default(),
         };
+        let middle = points.iter().map(|&point| point / points.len() as f64).reduce(|sum, part| sum + part);
+        let crs = middle.map(|middle| crs.around(middle)).unwrap_or(crs);
         warn_of_datum(path, &crs);
-        Ok(crs.around(points.iter().fold(Coord::zero(), |sum, &point| sum + point / points.len() as f64)))
+        Ok(crs)
     }
 }
 
