@@ -58,10 +58,16 @@ impl Key {
         let (mut rows, mut unknown) = (vec![None; ids.len()], 0);
         for (row, id) in keys.as_string::<i32>().iter().enumerate() {
             match id.and_then(|id| index.find(id).or_else(|| as_cell(id))) {
-                Some(place) if rows[place].replace(row).is_some() => {
-                    bail!("the query gives several rows for the {key} `{}`; add `GROUP BY {key}`", ids[place]);
-                }
-                Some(_) => {}
+                Some(place) => match rows[place].replace(row) {
+                    Some(other) if self == Self::Tower && Some(keys.as_string::<i32>().value(other)) != id => bail!(
+                        "the query gives several cells of the site `{}`; derive the site from `tower`, and group by it",
+                        ids[place]
+                    ),
+                    Some(_) => {
+                        bail!("the query gives several rows for the {key} `{}`; add `GROUP BY {key}`", ids[place])
+                    }
+                    None => {}
+                },
                 None => unknown += 1,
             }
         }
