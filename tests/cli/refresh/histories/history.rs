@@ -177,7 +177,7 @@ impl<'a> History<'a> {
 
     fn kill_first_build(&mut self) {
         let mut job = self.nightly().stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
-        while !self.project.path("state/manifest.json").exists() && job.try_wait().unwrap().is_none() {
+        while !self.project.path("state/rollups").exists() && job.try_wait().unwrap().is_none() {
             std::thread::sleep(Duration::from_millis(1));
         }
         self.end(job, "early in the first build".into());
