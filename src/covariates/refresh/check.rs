@@ -30,7 +30,7 @@ async fn assess(config: &Config, options: &engine::Options) -> Result<Quality> {
     sources.iter_mut().for_each(|source| source.settings.skip_corrupt = true);
     let mut state = State::trial(lake.workspace.state()?);
     state.load().await?;
-    let pass = Pass { engine: &engine, towers: &geography.towers, calendar: &calendar };
+    let pass = Pass { engine: &engine, towers: &geography.towers, calendar: &calendar, needs_pairs_by_month: false };
     let mut all = rollups::take_inventory(&pass, &window_rule(config), &mut state, sources).await?;
     let window = rollups::bring_up_to_date(&pass, &window_rule(config), &mut state, &mut all).await?;
     let configured: Vec<_> = Table::ALL.iter().flat_map(|table| table.sources(&lake)).collect();

@@ -185,7 +185,7 @@ fn gather_traffic(table: Table, lake: &mut Lake<'_>, towers: &Towers) -> Arc<Tra
         key: &rolled.source.key,
         kind: rolled.source.settings.kind,
         record: &manifest.sources[&rolled.source.key],
-        rollups: std::mem::take(&mut rolled.rollups),
+        rollups: rolled.rollups.drain(..).chain(rolled.summed_pairs.take()).collect(),
     });
     Traffic::new(table, sources.collect(), &months, towers)
 }

@@ -39,7 +39,8 @@ pub(super) async fn survey<'a>(
 
     let subscribers::Pass { engine, config: people, geography } = summariser.pass;
     let (towers, calendar) = (&geography.towers, &people.calendar);
-    let (pass, rule) = (Pass { engine, towers, calendar }, window_rule(config));
+    let pass = Pass { engine, towers, calendar, needs_pairs_by_month: config.series.is_some() };
+    let rule = window_rule(config);
     let mut rolled = rollups::take_inventory(&pass, &rule, state, sources).await?;
     if full && rolled.iter().any(|rolled| waits_for_log(&rolled.source)) {
         let sources: Vec<_> = rolled.into_iter().map(|rolled| rolled.source).collect();

@@ -2,6 +2,7 @@
 
 mod account;
 mod complete;
+mod earlier;
 mod file_sum;
 pub mod fold;
 mod inventory;
@@ -33,6 +34,7 @@ pub struct Pass<'a> {
     pub engine: &'a Engine,
     pub towers: &'a Towers,
     pub calendar: &'a Calendar,
+    pub needs_pairs_by_month: bool,
 }
 
 /// A source whose rollups are up to date.
@@ -47,6 +49,8 @@ pub struct RolledSource {
     /// Months in which a cell moved, as the tower table said only after retention had removed their files.
     pub moved_late: BTreeSet<NaiveDate>,
     pub rollups: Vec<SitedRollup>,
+    /// The pairs of those of the `rollups` that were loaded without them.
+    pub summed_pairs: Option<SitedRollup>,
     /// The files that this run opened.
     pub read: BTreeSet<String>,
 }
@@ -92,10 +96,7 @@ pub async fn bring_up_to_date(
         break window;
     };
     state.checkpoint().await?;
-    for rolled in all.iter_mut() {
-        let months: Vec<_> = rolled.months.keys().copied().collect();
-        rolled.rollups = load(state, &state.manifest.sources[&rolled.source.key], &months, pass.towers).await?;
-    }
+    earlier::load(state, all, pass.towers, !pass.needs_pairs_by_month).await?;
     Ok(window)
 }
 
@@ -146,6 +147,6 @@ impl RolledSource {
 
     fn new(source: Source) -> Self {
         let (months, copies, frozen, moved_late, read) = Default::default();
-        Self { source, months, copies, frozen, moved_late, rollups: Vec::new(), read }
+        Self { source, months, copies, frozen, moved_late, rollups: Vec::new(), summed_pairs: None, read }
     }
 }

@@ -2,11 +2,12 @@
 
 use anyhow::{Context, Result};
 use bytes::Bytes;
-use cellstat_udfs::rollup::Rollup;
+use cellstat_udfs::rollup::{self, Rollup};
 use chrono::{Datelike, Days, NaiveDate};
+use itertools::Itertools;
 use rayon::prelude::*;
 
-use crate::covariates::state::{SourceRecord, State};
+use crate::covariates::state::{Part, SourceRecord, State};
 use crate::geography::Towers;
 use crate::lake::month_of;
 
@@ -31,7 +32,12 @@ impl SitedRollup {
         &self.stretches[self.stretches.partition_point(|(first, _)| *first <= day).max(1) - 1].1
     }
 
-    fn new(month: NaiveDate, rollup: Rollup, towers: &Towers) -> Self {
+    /// From a result of [`take_pairs`].
+    pub(super) fn of_sites(month: NaiveDate, rollup: Rollup) -> Self {
+        Self { month, stretches: vec![(1, rollup.towers.iter().map(|site| site.parse().ok()).collect())], rollup }
+    }
+
+    pub(super) fn new(month: NaiveDate, rollup: Rollup, towers: &Towers) -> Self {
         let moves = towers.move_days().into_iter().filter(|day| month_of(*day) == month && *day != month);
         let stretches = std::iter::once(month).chain(moves).map(|day| {
             let site = |id: &String| towers.find(id, day).filter(|_| !id.is_empty()).map(|site| site as u32);
@@ -39,6 +45,24 @@ impl SitedRollup {
         });
         Self { month, stretches: stretches.collect(), rollup }
     }
+}
+
+/// Takes the pairs out of these rollups and adds them up. The sum names each tower by the number of its site.
+pub(super) fn take_pairs(all: &mut [SitedRollup]) -> Result<Rollup> {
+    let mut stretches = Vec::new();
+    for sited in all {
+        let by_day = std::mem::take(&mut sited.rollup.pairs).into_iter().into_group_map_by(|series| series.day);
+        for (day, mut pairs) in by_day.into_iter().sorted_by_key(|(day, _)| *day) {
+            pairs.iter_mut().for_each(|series| series.day = 1);
+            let towers = sited.sites(day).iter().map(|site| site.map(|site| site.to_string()).unwrap_or_default());
+            stretches.push(Rollup { towers: towers.collect(), pairs, ..Rollup::default() });
+        }
+    }
+    rollup::merge(stretches).context("a stored rollup is damaged; run `cellstat refresh --full`")
+}
+
+pub(super) fn parts<'a>(record: &'a SourceRecord, months: &[NaiveDate]) -> Vec<(NaiveDate, &'a Part)> {
+    months.iter().flat_map(|month| record.months[month].parts.iter().map(|part| (*month, part))).collect()
 }
 
 pub(super) fn decode(bytes: &Bytes) -> Result<Rollup> {
@@ -52,8 +76,7 @@ pub async fn load(
     months: &[NaiveDate],
     towers: &Towers,
 ) -> Result<Vec<SitedRollup>> {
-    let parts: Vec<_> =
-        months.iter().flat_map(|month| record.months[month].parts.iter().map(|part| (*month, part))).collect();
+    let parts = parts(record, months);
     let bytes = state.get_all(&parts.iter().map(|(_, part)| *part).collect::<Vec<_>>()).await?;
     parts
         .par_iter()

@@ -19,9 +19,11 @@ pub use self::manifest::{
 };
 use crate::base::digest;
 use crate::base::warnings::warning;
+use crate::lake::version_of;
 use crate::storage::{Location, Lock};
 
 const PARTS: &str = "rollups";
+const SUMS: &str = "sums";
 const PARTS_AT_ONCE: usize = 8;
 const LARGE_MANIFEST_BYTES: usize = 1 << 20;
 const RUN_TIME_PER_CHECKPOINT_TIME: u32 = 30;
@@ -136,6 +138,17 @@ impl State {
         let remedy = "is missing or damaged. Restore it, or rebuild it with `cellstat refresh --full`";
         let whole = |(bytes, part): (Option<Bytes>, &&Part)| bytes.with_context(|| format!("{} {remedy}", file(part)));
         checked.collect::<Vec<_>>().into_iter().zip(parts).map(whole).collect()
+    }
+
+    /// For a cache that the manifest does not name. A trial has none, and so checks every part.
+    pub fn folder_of_sums(&self) -> Option<Location> {
+        self.lock.as_ref().map(|_| self.folder.join(SUMS))
+    }
+
+    /// By file name. A version changes whenever the file is written.
+    pub async fn part_versions(&self) -> Result<HashMap<String, String>> {
+        let files = self.folder.join(PARTS).list().await?;
+        Ok(files.into_iter().map(|file| (file.name, version_of(&file.meta))).collect())
     }
 
     pub async fn commit(&mut self) -> Result<()> {

@@ -96,3 +96,39 @@ fn damaged_or_later_state_is_refused_with_its_remedy() {
     project.write("state/manifest.json", r#"{"format_version": 99}"#);
     project.fails(&["refresh", "--full"], 1, &["format version 99"]);
 }
+
+#[test]
+fn the_pairs_of_earlier_months_are_added_up_once_and_again_after_any_change() {
+    let project = project(&format!("[quality]\nmax_unknown_tower_share = 0.5\n{VOICE}"));
+    for month in 1..=5 {
+        let time = format!("2013-0{month}-10 10:00");
+        write(&project, &format!("voice/{month}.parquet"), &[row(&time, 1, 2, month), row(&time, 1, 9, 7)]);
+    }
+    let cache = || std::fs::read_dir(project.path("state/sums")).unwrap().next().unwrap().unwrap().path();
+    let written = || cache().metadata().unwrap().modified().unwrap();
+    let to_hub = || (refresh(&project), value(&project, "1", "calls_hub_ratio").unwrap());
+    assert_eq!(to_hub(), (5, 1.0));
+
+    let first = written();
+    write(&project, "voice/new.parquet", &[row("2013-05-11 10:00", 1, 3, 5)]);
+    assert_eq!((to_hub(), written()), ((1, 15.0 / 20.0), first));
+    write(&project, "voice/late.parquet", &[row("2013-02-11 10:00", 1, 4, 10)]);
+    assert_eq!(to_hub(), (1, 15.0 / 30.0));
+    project.write("towers.csv", project.read("towers.csv").replace("lat\n", "lat\n9,0.5,0.5\n"));
+    assert_eq!(to_hub(), (0, 50.0 / 65.0));
+
+    let damage = |file: &std::path::Path| {
+        let mut bytes = std::fs::read(file).unwrap();
+        *bytes.iter_mut().nth_back(2).unwrap() ^= 4;
+        std::fs::write(file, bytes).unwrap();
+    };
+    damage(&cache());
+    assert_eq!(to_hub(), (0, 50.0 / 65.0));
+    let january = snapshot(&project, "state/rollups").into_keys().next().unwrap();
+    damage(&project.path(&format!("state/rollups/{january}")));
+    project.fails(&["refresh"], 1, &[&january, "damaged"]);
+
+    configure(&project, &format!("[window]\nlast = '2 months'\n{VOICE}"));
+    assert_eq!(to_hub(), (0, 23.0 / 28.0));
+    assert!(snapshot(&project, "state/sums").is_empty());
+}

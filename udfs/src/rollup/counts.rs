@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::packed::{Packer, Rollup, Series};
 use super::pairs::Pairs;
 use crate::tower_numbers::TowerNumbers;
@@ -68,8 +70,8 @@ impl Counts {
             let slots = grown(&mut self.slots[cell(series.kind, series.day)], MINUTES, bytes);
             add(grown(slots.get_mut(series.key as usize)?, count, bytes), series, tower)?;
         }
+        rollup.pairs.par_iter().try_for_each(|series| tower(series.entries().last()?.0).map(drop))?;
         for series in rollup.pairs {
-            tower(series.entries().last()?.0)?;
             self.pairs[cell(series.kind, series.day)].add_series(tower(series.key)?, series, Some(numbers.clone()));
         }
         for series in &rollup.minutes {

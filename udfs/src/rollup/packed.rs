@@ -69,14 +69,17 @@ impl<const N: usize> Series<N> {
     #[inline]
     pub fn entries(&self) -> impl Iterator<Item = (u32, [f64; N])> + '_ {
         let (mut reader, mut index) = (Reader(&self.packed), 0u32);
-        std::iter::from_fn(move || {
-            index = index.checked_add(reader.number()?.try_into().ok()?)?;
-            let mut amounts = [0.0; N];
-            for amount in &mut amounts {
-                *amount = reader.amount()?;
-            }
-            Some((index, amounts))
-        })
+        std::iter::from_fn(
+            #[inline(always)]
+            move || {
+                index = index.checked_add(reader.number()?.try_into().ok()?)?;
+                let mut amounts = [0.0; N];
+                for amount in &mut amounts {
+                    *amount = reader.amount()?;
+                }
+                Some((index, amounts))
+            },
+        )
     }
 }
 
@@ -120,8 +123,9 @@ impl Rollup {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn put(out: &mut Vec<u8>, mut number: u64) {
+    // One byte or two come in no order, so a branch between them would be guessed wrong.
     if number < 1 << 14 {
         let has_two = u8::from(number >= 0x80);
         out.extend_from_slice(&[number as u8 | has_two << 7, (number >> 7) as u8]);
@@ -134,7 +138,7 @@ fn put(out: &mut Vec<u8>, mut number: u64) {
     out.push(number as u8);
 }
 
-#[inline]
+#[inline(always)]
 fn put_amount(out: &mut Vec<u8>, amount: f64) {
     let whole = amount as i64;
     if whole as f64 == amount && whole >= 0 {
@@ -163,15 +167,17 @@ struct Reader<'a>(&'a [u8]);
 impl<'a> Reader<'a> {
     #[inline(always)]
     fn number(&mut self) -> Option<u64> {
-        // One byte or two come in no order, so a branch between them would be guessed wrong.
-        if let &[low, high, ..] = self.0
-            && low & high < 0x80
-        {
-            let has_two = low >> 7;
-            self.0 = &self.0[1 + usize::from(has_two)..];
-            return Some(u64::from(low & 0x7f) | u64::from(high * has_two) << 7);
+        match self.0 {
+            [byte @ ..0x80, rest @ ..] => {
+                self.0 = rest;
+                Some((*byte).into())
+            }
+            [low, high @ ..0x80, rest @ ..] => {
+                self.0 = rest;
+                Some(u64::from(low & 0x7f) | u64::from(*high) << 7)
+            }
+            _ => self.long_number(),
         }
-        self.long_number()
     }
 
     fn long_number(&mut self) -> Option<u64> {
