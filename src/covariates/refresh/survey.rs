@@ -23,7 +23,10 @@ pub(super) async fn survey<'a>(
     full: bool,
     record: &mut Record,
 ) -> Result<Lake<'a>> {
-    let sources = lake::list(&config.lake(), &Table::ALL).await?;
+    let lake = config.lake();
+    let (sources, loaded) =
+        tokio::join!(lake::list(&lake, &Table::ALL), async { if full { Ok(()) } else { state.load().await } });
+    let sources = sources.and_then(|sources| loaded.map(|()| sources))?;
     // What a table has lost for good shows only once its log has been followed.
     let waits_for_log = |source: &Source| source.settings.keep_removed && source.snapshot.is_some();
     if full {
@@ -31,8 +34,6 @@ pub(super) async fn survey<'a>(
         state
             .load_irreplaceable(|key, name| waiting.iter().any(|it| *it == key) || is_gone(&sources, key, name))
             .await?;
-    } else {
-        state.load().await?;
     }
     record.lap("listing");
     record.snapshots(&sources);

@@ -26,38 +26,50 @@ const FEWEST_MONTHS: usize = 3;
 
 /// Gives each source its rollups. With `may_sum`, the earlier months' pairs are in `summed_pairs` instead.
 pub(super) async fn load(state: &State, all: &mut [RolledSource], towers: &Towers, may_sum: bool) -> Result<()> {
-    let (folder, mut in_use) = (state.folder_of_sums(), Vec::new());
-    let wants_sum = |rolled: &RolledSource| may_sum && rolled.months.len() > FEWEST_MONTHS;
-    let versions = if all.iter().any(wants_sum) { state.part_versions().await? } else { HashMap::new() };
-    for rolled in all {
-        let (record, mut months) =
-            (&state.manifest.sources[&rolled.source.key], rolled.months.keys().copied().collect_vec());
-        rolled.rollups.clear();
-        if let Some(folder) = folder.as_ref().filter(|_| wants_sum(rolled)) {
-            let earlier = months.drain(..months.len() - 1).collect_vec();
-            let parts = sited::parts(record, &earlier);
-            // A part that was damaged or lost has another version, and so is read and found out.
-            let sources = parts.iter().map(|(month, part)| (month, &part.checksum, versions.get(&part.file)));
-            let cells = towers.cell_ids().sorted().map(|cell| (cell, towers.stays(cell)));
-            let inputs = digest(format!("{FORMAT_VERSION} {:?} {:?}", sources.collect_vec(), cells.collect_vec()));
-            let name = digest(&rolled.source.key);
-            let (file, last) = (folder.join(&name), earlier[earlier.len() - 1]);
-            let of_parts = parts.iter().map(|(month, _)| *month).collect_vec();
-            let (rollups, sum) = match read(&file, &inputs, &of_parts, towers).await? {
-                Some(found) => found,
-                None => make(&file, &inputs, sited::load(state, record, &earlier, towers).await?).await?,
-            };
-            (rolled.rollups, rolled.summed_pairs) = (rollups, Some(SitedRollup::of_sites(last, sum)));
-            in_use.push(name);
-        }
-        rolled.rollups.extend(sited::load(state, record, &months, towers).await?);
-    }
+    let folder = state.folder_of_sums();
+    let is_summed = |rolled: &RolledSource| may_sum && folder.is_some() && rolled.months.len() > FEWEST_MONTHS;
+    let in_use = all.iter().filter(|rolled| is_summed(rolled)).map(file_name).collect_vec();
+    let versions = if in_use.is_empty() { HashMap::new() } else { state.part_versions().await? };
+    let of_source = |rolled| {
+        let file = folder.as_ref().filter(|_| is_summed(rolled)).map(|folder| folder.join(&file_name(rolled)));
+        load_source(state, rolled, towers, file, &versions)
+    };
+    let loaded = futures::future::try_join_all(all.iter().map(of_source)).await?;
+    all.iter_mut().zip(loaded).for_each(|(rolled, loaded)| (rolled.rollups, rolled.summed_pairs) = loaded);
     if let Some(folder) = folder {
         for file in folder.list().await?.into_iter().filter(|file| !in_use.contains(&file.name)) {
             file.location.delete().await?;
         }
     }
     Ok(())
+}
+
+fn file_name(rolled: &RolledSource) -> String {
+    digest(&rolled.source.key)
+}
+
+async fn load_source(
+    state: &State,
+    rolled: &RolledSource,
+    towers: &Towers,
+    cache: Option<Location>,
+    versions: &HashMap<String, String>,
+) -> Result<(Vec<SitedRollup>, Option<SitedRollup>)> {
+    let (record, months) = (&state.manifest.sources[&rolled.source.key], rolled.months.keys().copied().collect_vec());
+    let Some((file, (&newest, earlier))) = cache.zip(months.split_last()) else {
+        return Ok((sited::load(state, record, &months, towers).await?, None));
+    };
+    let parts = sited::parts(record, earlier);
+    // A part that was damaged or lost has another version, and so is read and found out.
+    let sources = parts.iter().map(|(month, part)| (month, &part.checksum, versions.get(&part.file)));
+    let cells = towers.cell_ids().sorted().map(|cell| (cell, towers.stays(cell)));
+    let inputs = digest(format!("{FORMAT_VERSION} {:?} {:?}", sources.collect_vec(), cells.collect_vec()));
+    let (mut rollups, sum) = match read(&file, &inputs, &parts.iter().map(|it| it.0).collect_vec(), towers).await? {
+        Some(found) => found,
+        None => make(&file, &inputs, sited::load(state, record, earlier, towers).await?).await?,
+    };
+    rollups.extend(sited::load(state, record, &[newest], towers).await?);
+    Ok((rollups, Some(SitedRollup::of_sites(months[0], sum))))
 }
 
 /// The rollups without their pairs, and the sum of those.
@@ -75,10 +87,13 @@ async fn make(file: &Location, inputs: &str, mut rollups: Vec<SitedRollup>) -> R
 
 /// `months` has that of each rollup. A file that is damaged or out of date is as good as none.
 async fn read(file: &Location, inputs: &str, months: &[NaiveDate], towers: &Towers) -> Result<Option<Earlier>> {
-    let parse = |bytes: Bytes| {
-        let (checksum, content) = bytes.split_at_checked(inputs.len())?;
-        let rest = content.strip_prefix(inputs.as_bytes()).filter(|_| digest(content).as_bytes() == checksum)?;
-        let mut rest = bytes.slice_ref(rest);
+    let (bytes, length) = (file.read().await?.unwrap_or_default(), inputs.len());
+    let verify = move || {
+        let (checksum, content) = bytes.split_at_checked(length)?;
+        (digest(content).as_bytes() == checksum).then(|| bytes.slice_ref(content))
+    };
+    let parse = |content: Bytes| {
+        let mut rest = content.slice_ref(content.strip_prefix(inputs.as_bytes())?);
         let mut next = || {
             let length = usize::try_from(rest.try_get_u64_le().ok()?).ok().filter(|&length| length <= rest.len())?;
             Rollup::from_shared(&rest.split_to(length))
@@ -86,5 +101,5 @@ async fn read(file: &Location, inputs: &str, months: &[NaiveDate], towers: &Towe
         let rollups = months.iter().map(|&month| Some(SitedRollup::new(month, next()?, towers)));
         Some((rollups.collect::<Option<_>>()?, next()?))
     };
-    Ok(file.read().await?.and_then(parse))
+    Ok(tokio::task::spawn_blocking(verify).await?.and_then(parse))
 }

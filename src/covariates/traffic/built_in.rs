@@ -6,7 +6,10 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 use datafusion::arrow::array::{AsArray, RecordBatch};
 use datafusion::arrow::datatypes::UInt32Type;
+use datafusion::prelude::SessionContext;
 use itertools::Itertools;
+use tokio::runtime::Handle;
+use tokio::sync::Semaphore;
 use tokio::task::JoinHandle;
 
 use super::{Keys, Traffic, run};
@@ -14,7 +17,7 @@ use crate::covariates::catalogue::{BuiltIn, TRAFFIC};
 use crate::covariates::covariate::{Covariate, to_batch, values_of};
 use crate::covariates::header::{Measure, Need, for_measure};
 use crate::covariates::privacy::Rule;
-use crate::engine::Engine;
+use crate::engine::{Engine, threads};
 
 /// A query under way.
 type Running = (&'static BuiltIn, Option<Measure>, JoinHandle<Result<Vec<RecordBatch>>>);
@@ -45,7 +48,7 @@ pub async fn covariates(engine: &Engine, traffic: &Arc<Traffic>) -> Result<Vec<(
     if !traffic.has(Need::Hub) {
         tracing::info!("no tower is in a `hub` of [areas], so the hub covariates are left out");
     }
-    let mut made = Made::default();
+    let (mut made, slots) = (Made::default(), Arc::new(Semaphore::new(threads())));
     // Neighbouring files of the same measures take turns, so that a measure's columns stand together.
     let alike = TRAFFIC.chunk_by(|a, b| a.header.measures == b.header.measures);
     let turns = alike.flat_map(|files| files[0].header.runs().into_iter().cartesian_product(files)).collect_vec();
@@ -60,11 +63,17 @@ pub async fn covariates(engine: &Engine, traffic: &Arc<Traffic>) -> Result<Vec<(
         for session in traffic.sessions(engine, &file.header, &named, measure, Keys::Numbers)? {
             session.register_batch("towers", traffic.towers()?)?;
             session.register_batch("tower_covariates", to_batch("tower", traffic.site_numbers(), &made.covariates)?)?;
-            made.running.push_back((file, measure, tokio::spawn(run(session, file.sql))));
+            made.running.push_back((file, measure, tokio::spawn(on_own_thread(session, file.sql, slots.clone()))));
         }
     }
     made.finish(traffic).await?;
     Ok(made.covariates.into_iter().zip(made.rules).collect())
+}
+
+/// These queries never wait. On a worker of the runtime, each would hold up the tasks that are queued behind it.
+async fn on_own_thread(session: SessionContext, sql: &'static str, slots: Arc<Semaphore>) -> Result<Vec<RecordBatch>> {
+    let _slot = slots.acquire().await?;
+    tokio::task::spawn_blocking(move || Handle::current().block_on(run(session, sql))).await?
 }
 
 impl Made {

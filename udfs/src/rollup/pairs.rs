@@ -111,11 +111,11 @@ impl Pairs {
         &mut self.blocks[at]
     }
 
-    /// Between batches: makes the matrix once it is no larger than the log, and adds up a long log.
+    /// Between batches: makes the matrix once the log has as many rows as it has cells, and adds up a long log.
     pub fn tidy(&mut self, towers: usize) {
         // With room for towers that turn up later.
         let width = towers + towers / 32;
-        if towers > self.width && width <= WIDEST_MATRIX && self.log_bytes >= width * width {
+        if towers > self.width && width <= WIDEST_MATRIX && self.log_bytes >= size_of::<u32>() * width * width {
             self.settle(towers);
             (self.matrix, self.width) = (vec![0; width * width], width);
         } else if self.log_bytes > LONG_LOG_BYTES.max(2 * self.piece_bytes) {
