@@ -43,8 +43,7 @@ impl Buckets {
     }
 
     pub fn size(&self) -> usize {
-        // With room for some of the copy that spilling makes, while the pieces are being freed.
-        self.log_bytes + self.piece_bytes * 3 / 2 + size_of_val(&self.pieces[..])
+        self.log_bytes + self.piece_bytes + size_of_val(&self.pieces[..])
     }
 
     pub fn resize(&mut self, buckets: usize) {
