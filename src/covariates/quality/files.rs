@@ -65,12 +65,18 @@ pub(super) fn judge_repeats(
     }
 }
 
-pub(super) fn judge_rows(limits: &Quality, record: &SourceRecord, account: &RowAccount, findings: &mut Findings) {
+pub(super) fn judge_rows(
+    limits: &Quality,
+    record: &SourceRecord,
+    rolled: &RolledSource,
+    account: &RowAccount,
+    findings: &mut Findings,
+) {
     let faulty: u64 = account.faults().map(|(_, rows)| rows).sum();
     if faulty > 0 {
         let share = faulty as f64 / (faulty + account.rows_used) as f64;
         let reasons = account.faults().map(|(reason, rows)| {
-            let example = example_file(record, reason).map_or(String::new(), |name| format!(", as in {name}"));
+            let example = example_file(record, rolled, reason).map_or(String::new(), |name| format!(", as in {name}"));
             format!("{} {}{example}{}", crate::base::words::grouped(rows), wording(reason).0, wording(reason).1)
         });
         let message = format!("{} set aside ({}): {}", counted(faulty, "row"), percent(share), { reasons }.join("; "));
@@ -88,11 +94,12 @@ pub(super) fn judge_rows(limits: &Quality, record: &SourceRecord, account: &RowA
     }
 }
 
-fn example_file<'a>(record: &'a SourceRecord, reason: &str) -> Option<&'a String> {
+fn example_file<'a>(record: &'a SourceRecord, rolled: &RolledSource, reason: &str) -> Option<&'a String> {
     if reason == "no_time" {
         return record.files.iter().find(|(_, file)| file.rows.untimed > 0).map(|(name, _)| name);
     }
-    let mut folded = record.months.values().flat_map(|month| &month.files);
+    // The state also keeps months outside the window.
+    let mut folded = rolled.months.keys().filter_map(|month| record.months.get(month)).flat_map(|month| &month.files);
     folded.find(|(_, file)| file.rows.contains_key(reason)).map(|(name, _)| name)
 }
 

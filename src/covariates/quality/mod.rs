@@ -118,7 +118,7 @@ pub fn assess(
         let repeated_rows = repeats.get(key).copied();
         files::judge_files(record, rolled, &mut findings);
         files::judge_repeats(limits, record, rolled, &account, repeated_rows, &mut findings);
-        files::judge_rows(limits, record, &account, &mut findings);
+        files::judge_rows(limits, record, rolled, &account, &mut findings);
         records::judge_columns(record, rolled, &mut findings);
         records::judge_volumes(record, rolled, &mut findings);
         records::judge_samples(record, rolled, &mut findings);
