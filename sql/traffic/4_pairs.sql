@@ -32,7 +32,7 @@ SELECT
     tower,
     entropy(receiver, events) FILTER (WHERE receiver <> tower) AS "{measure}_entropy",
     count(*) FILTER (WHERE receiver <> tower) AS "{measure}_isolation",
-    sum(events * km) / sum(events) FILTER (WHERE km IS NOT NULL) AS "{measure}_dist_mean",
-    sum(events * receiver_in_hub) / sum(events) AS "{measure}_hub_ratio"
+    weighted_mean(km, events) AS "{measure}_dist_mean",
+    weighted_mean(receiver_in_hub, events) AS "{measure}_hub_ratio"
 FROM pairs
 GROUP BY tower

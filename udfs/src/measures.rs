@@ -32,11 +32,23 @@ pub(crate) fn gyration(points: &mut [(Position, f64)]) -> Option<f64> {
 
 /// −Σ p·log p, where p is a positive weight over `total`. The order of the weights cannot change the result.
 pub(crate) fn entropy(weights: impl Iterator<Item = f64>, total: f64, log: impl Fn(f64) -> f64) -> f64 {
+    const MANY: usize = 256;
+    match weights.size_hint().1 {
+        Some(..MANY) => entropy_by_counts::<16>(weights, total, log),
+        _ => entropy_by_counts::<MANY>(weights, total, log),
+    }
+}
+
+/// Most weights are counts below `SMALL`, which need only one logarithm each.
+fn entropy_by_counts<const SMALL: usize>(
+    weights: impl Iterator<Item = f64>,
+    total: f64,
+    log: impl Fn(f64) -> f64,
+) -> f64 {
     // Integer sums are exact, and no entropy reaches the 64 at which these would overflow.
     const SCALE: f64 = (1u64 << 57) as f64;
     let term = |weight: f64| (-(weight / total) * log(weight / total) * SCALE) as i64;
-    // Most weights are small counts, which need only one logarithm each.
-    let (mut small, mut sum) = ([0i64; 16], 0);
+    let (mut small, mut sum) = ([0i64; SMALL], 0);
     for weight in weights {
         match small.get_mut(weight as u32 as usize).filter(|_| f64::from(weight as u32) == weight) {
             Some(times) => *times += 1,

@@ -32,6 +32,15 @@ impl Rows {
             }
             return;
         };
+        // Most filters pass long runs of rows.
+        if kept.count_set_bits() >= self.len - self.len / 16 {
+            for (start, end) in kept.set_slices() {
+                for row in start..end {
+                    visit(row);
+                }
+            }
+            return;
+        }
         for row in kept.set_indices() {
             visit(row);
         }

@@ -15,6 +15,8 @@ const GROUPS_PER_BUCKET: usize = 1024;
 
 /// A smaller bucket grows without being merged first.
 const WORTH_MERGING: usize = 1024;
+/// In items.
+const KEPT_ROOM: usize = 1 << 16;
 
 pub(super) struct Bags<T> {
     buckets: Vec<Bucket<T>>,
@@ -40,10 +42,20 @@ impl<T: Item> Bags<T> {
         let place = self.emitted + group;
         let bucket = &mut self.buckets[place / GROUPS_PER_BUCKET];
         if bucket.items.len() == bucket.items.capacity() {
-            self.capacity += bucket.make_room();
+            self.capacity += bucket.make_room(1);
         }
         bucket.items.push(item);
         bucket.owners.push((place % GROUPS_PER_BUCKET) as u16);
+    }
+
+    pub fn extend(&mut self, group: usize, items: &[T]) {
+        let place = self.emitted + group;
+        let bucket = &mut self.buckets[place / GROUPS_PER_BUCKET];
+        if bucket.items.len() + items.len() > bucket.items.capacity() {
+            self.capacity += bucket.make_room(items.len());
+        }
+        bucket.items.extend_from_slice(items);
+        bucket.owners.resize(bucket.items.len(), (place % GROUPS_PER_BUCKET) as u16);
     }
 
     /// Readies a later push. Too many lists grow at once for the hardware to guess where.
@@ -105,7 +117,12 @@ impl<T: Item> Groups<'_, T> {
                 start = stop;
             }
             bags.capacity -= bucket.items.capacity();
-            *bucket = Bucket { items: bucket.items[start..].to_vec(), owners: bucket.owners[start..].to_vec() };
+            bucket.items.drain(..start);
+            bucket.owners.drain(..start);
+            // Sorted rows leave a batch at a time, and the next batch needs as much room.
+            let room = if last == GROUPS_PER_BUCKET { 0 } else { KEPT_ROOM };
+            bucket.items.shrink_to(room);
+            bucket.owners.shrink_to(room);
             bags.capacity += bucket.items.capacity();
         }
         bags.buckets.drain(..end / GROUPS_PER_BUCKET);
@@ -136,13 +153,13 @@ impl<T: Item> Bucket<T> {
 
     /// Returns the capacity gained.
     #[cold]
-    fn make_room(&mut self) -> usize {
+    fn make_room(&mut self, needed: usize) -> usize {
         let before = self.items.capacity();
         if T::MERGES && before >= WORTH_MERGING {
             self.settle();
         }
         // Merging revisits what is there, so it needs more room between rounds to pay off.
-        let room = (self.items.len() * if T::MERGES { 3 } else { 1 } / 2).max(64);
+        let room = (self.items.len() * if T::MERGES { 3 } else { 1 } / 2).max(needed).max(64);
         self.items.reserve_exact(room);
         self.owners.reserve_exact(room);
         self.items.capacity() - before

@@ -12,6 +12,9 @@ use super::{Measure, Rows};
 use crate::carried;
 use crate::prefetch::LOOK_AHEAD;
 
+/// So many rows of one group are added quicker together than one by one.
+const LONG_RUN: usize = 32;
+
 pub(crate) fn accumulator<M: Measure>(measure: M) -> Result<Box<dyn GroupsAccumulator>> {
     Ok(Box::new(Grouped { measure: Mutex::new(measure), bags: Bags::new(), has_exported: false }))
 }
@@ -43,6 +46,30 @@ fn states(offsets: Vec<i64>, bytes: Vec<u8>) -> Vec<ArrayRef> {
     vec![Arc::new(LargeBinaryArray::new(OffsetBuffer::new(offsets.into()), bytes.into(), None))]
 }
 
+impl<M: Measure> Grouped<M> {
+    /// For rows in the order of their groups.
+    fn add_runs(&mut self, arguments: &[ArrayRef], groups: &[usize], filter: Option<&BooleanArray>) -> Result<()> {
+        let (mut current, mut run) = (0, Vec::with_capacity(groups.len()));
+        read(
+            &mut *lock(&self.measure),
+            arguments,
+            filter,
+            #[inline(always)]
+            |row, item| {
+                if groups[row] != current {
+                    self.bags.extend(std::mem::replace(&mut current, groups[row]), &run);
+                    run.clear();
+                }
+                run.push(item);
+            },
+        )?;
+        if !run.is_empty() {
+            self.bags.extend(current, &run);
+        }
+        Ok(())
+    }
+}
+
 impl<M: Measure> GroupsAccumulator for Grouped<M> {
     fn update_batch(
         &mut self,
@@ -52,6 +79,9 @@ impl<M: Measure> GroupsAccumulator for Grouped<M> {
         group_count: usize,
     ) -> Result<()> {
         self.bags.resize(group_count);
+        if groups.len() >= LONG_RUN * group_count && groups.is_sorted() {
+            return self.add_runs(arguments, groups, filter);
+        }
         read(
             &mut *lock(&self.measure),
             arguments,

@@ -6,8 +6,10 @@ mod isolation;
 mod keyed;
 mod peak_ratio;
 mod radius_of_gyration;
+mod ratio;
 mod time_ratio;
 mod weekend_ratio;
+mod weighted_mean;
 mod weighted_median;
 mod window_ratio;
 mod work_ratio;
@@ -17,8 +19,13 @@ use datafusion::logical_expr::AggregateUDF;
 use crate::Calendar;
 
 pub(crate) fn functions(calendar: &Calendar) -> Vec<AggregateUDF> {
-    let timeless =
-        [entropy::function(), isolation::function(), radius_of_gyration::function(), weighted_median::function()];
+    let timeless = [
+        entropy::function(),
+        isolation::function(),
+        radius_of_gyration::function(),
+        weighted_mean::function(),
+        weighted_median::function(),
+    ];
     let timed = [
         home_location::function(),
         peak_ratio::function(),

@@ -14,7 +14,8 @@ use crate::{query, session};
 const ROWS: usize = 12_000;
 
 const ALL: &str = "SELECT g, entropy(k, w), entropy(name) FILTER (WHERE w > 2), isolation(name, w),
-    radius_of_gyration(k, k / 2, w), weighted_median(k, w), home_location(name, t), home_location(k, t, 'nights'),
+    radius_of_gyration(k, k / 2, w), weighted_median(k, w), weighted_mean(k, w),
+    home_location(name, t), home_location(k, t, 'nights'),
     work_ratio(t, w), peak_ratio(t), weekend_ratio(t, w), window_ratio(t, w, '22:00-03:00', '00:00-24:00')
     FROM rows GROUP BY g";
 
