@@ -83,16 +83,16 @@ pub fn keyed(config: &LakeConfig, table: Table) -> Vec<(String, &LakeSource)> {
 
 /// Lists every source of these tables.
 pub async fn list(config: &LakeConfig, tables: &[Table]) -> Result<Vec<Source>> {
+    let of_table = |&table| keyed(config, table).into_iter().map(move |(key, it)| Source::list(config, table, key, it));
     let mut sources: Vec<Source> = Vec::new();
-    for &table in tables {
-        for (key, settings) in keyed(config, table) {
-            let source = Source::list(config, table, key, settings).await?;
-            let same = |other: &&Source| other.root.is_same(&source.root) && other.bindings == source.bindings;
-            if sources.iter().filter(same).any(|other| other.reading_digest == source.reading_digest) {
-                bail_usage!("[[{}]] lists {} twice, which would count it twice; remove one", table.name(), source.root);
-            }
-            sources.push(source);
+    for source in futures::future::join_all(tables.iter().flat_map(of_table)).await {
+        let source = source?;
+        let same = |other: &&Source| other.root.is_same(&source.root) && other.bindings == source.bindings;
+        if sources.iter().filter(same).any(|other| other.reading_digest == source.reading_digest) {
+            let (table, root) = (source.table.name(), &source.root);
+            bail_usage!("[[{table}]] lists {root} twice, which would count it twice; remove one");
         }
+        sources.push(source);
     }
     Ok(sources)
 }

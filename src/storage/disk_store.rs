@@ -31,6 +31,9 @@ const ESCAPES: u32 = 0x10_FE00;
 const LONGEST_DIRECT_READ: u64 = 1 << 20;
 
 pub fn to_text(name: &OsStr) -> String {
+    if let Some(plain) = name.to_str().filter(|name| !name.bytes().any(|byte| byte.is_ascii_control())) {
+        return plain.to_owned();
+    }
     let escape = |byte: u8| char::from_u32(ESCAPES + u32::from(byte)).unwrap_or(char::REPLACEMENT_CHARACTER);
     let mut text = String::with_capacity(name.len());
     for chunk in name.as_encoded_bytes().utf8_chunks() {

@@ -95,7 +95,7 @@ pub fn on_disk(path: &Path, marks: Marks) -> Result<Survey> {
     let pattern = Pattern::new(&to_text(path.strip_prefix(root)?.as_os_str()))?;
     let mut found = Found::default();
     match if_present(fs::metadata(root))? {
-        Some(meta) if meta.is_dir() => found = Walk { pattern, marks }.folder(root, "", &[(meta.dev(), meta.ino())])?,
+        Some(meta) if meta.is_dir() => found = Walk { pattern, marks }.folder(root, "", 0)?,
         Some(meta) if root == path => {
             found.files.push(listed(root, to_text(root.file_name().unwrap_or_default()), &meta)?)
         }
@@ -116,8 +116,8 @@ struct Found {
 }
 
 impl Walk {
-    /// `trail` has the device and inode of this folder and those above it, so that a link to one is not followed.
-    fn folder(&self, path: &Path, prefix: &str, trail: &[(u64, u64)]) -> Result<Found> {
+    /// A link to this folder, or to one of the `depth` above it, is not followed.
+    fn folder(&self, path: &Path, prefix: &str, depth: usize) -> Result<Found> {
         let (mut found, mut folders) = (Found::default(), Vec::new());
         for entry in if_present(fs::read_dir(path)).with_context(|| shown(path))?.into_iter().flatten() {
             let entry = entry.with_context(|| shown(path))?;
@@ -125,26 +125,31 @@ impl Walk {
             if self.marks.contains(&part.as_str()) {
                 found.marked.insert(prefix.to_owned());
             }
-            if !self.pattern.may_lead_to_files(trail.len() - 1, &part) {
+            if !self.pattern.may_lead_to_files(depth, &part) {
                 continue;
             }
             let (path, name) = (entry.path(), format!("{prefix}{part}"));
+            // An hourly lake has as many folders as files, and the listing tells them apart without asking again.
+            if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
+                folders.push((path, name + "/"));
+                continue;
+            }
             let Some(mut meta) = if_present(entry.metadata()).with_context(|| shown(&path))? else { continue };
             if meta.is_symlink() {
                 meta = match if_present(fs::metadata(&path)).with_context(|| shown(&path))? {
-                    Some(target) if trail.contains(&(target.dev(), target.ino())) => continue,
+                    Some(target) if path.ancestors().skip(1).take(depth + 1).any(|it| is_at(it, &target)) => continue,
                     Some(target) => target,
                     // Taking it for a deletion would drop the data of a disk that is not mounted.
                     None => bail!("the link {} leads nowhere; restore its target or remove it", shown(&path)),
                 };
             }
             if meta.is_dir() {
-                folders.push((path, name + "/", [trail, &[(meta.dev(), meta.ino())]].concat()));
+                folders.push((path, name + "/"));
             } else if meta.is_file() && self.pattern.selects(&name) {
                 found.files.push(listed(&path, name, &meta)?);
             }
         }
-        let below: Vec<_> = folders.par_iter().map(|(path, prefix, trail)| self.folder(path, prefix, trail)).collect();
+        let below: Vec<_> = folders.par_iter().map(|(path, prefix)| self.folder(path, prefix, depth + 1)).collect();
         for more in below {
             let Found { files, marked } = more?;
             found.files.extend(files);
@@ -152,6 +157,10 @@ impl Walk {
         }
         Ok(found)
     }
+}
+
+fn is_at(path: &Path, meta: &Metadata) -> bool {
+    fs::metadata(path).is_ok_and(|found| (found.dev(), found.ino()) == (meta.dev(), meta.ino()))
 }
 
 fn listed(path: &Path, name: String, meta: &Metadata) -> Result<Listed> {
