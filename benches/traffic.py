@@ -90,9 +90,12 @@ def nightly(args: argparse.Namespace, targets: Targets) -> None:
     newest = [max((folder / "lake" / source).glob("date=*")) for source in ("voice", "sms")]
     hidden = [day.with_name("." + day.name) for day in newest]
     result = folder / "out/tower_covariates.csv"
-    full = rebuild(args, folder)
-    expected = result.read_bytes()
-    print(f"{'full build':<36}{full}  {last_run(folder)['rows_read']:,} rows")
+    expected = set()
+
+    def full_build() -> Timing:
+        timing = rebuild(args, folder)
+        expected.add(result.read_bytes())
+        return timing
 
     def one_day() -> Timing:
         try:
@@ -101,11 +104,12 @@ def nightly(args: argparse.Namespace, targets: Targets) -> None:
         finally:
             list(map(os.rename, hidden, newest))
         timing = refresh(args, folder)
-        assert last_run(folder)["files_read"] == 48 and result.read_bytes() == expected
+        assert last_run(folder)["files_read"] == 48 and {result.read_bytes()} == expected
         return timing
 
-    timings = harness.in_turn({"one new day": one_day, "nothing new": partial(refresh, args, folder)}, args.runs)
-    targets.at_most("one new day over a full build", timings["one new day"].seconds / full.seconds, 0.03)
+    contenders = {"full build": full_build, "one new day": one_day, "nothing new": partial(refresh, args, folder)}
+    full, night, _ = harness.in_turn(contenders, args.runs).values()
+    targets.at_most("one new day over a full build", night.seconds / full.seconds, 0.03)
     targets.at_most("files read with nothing new", last_run(folder)["files_read"], 0)
 
 

@@ -221,11 +221,11 @@ rests_on = "subscribers"
 */
 -- The one pass over a month of events, top-ups and payments.
 --
--- Each subscriber belongs to one bucket of a few thousand events, and the only shuffle brings each bucket's events
--- together. The first function measures each subscriber, and adds up what they say about towers and areas: the towers
--- used, the home, the indicators, trips and the workplace. udfs/src/profile/facts.rs lists these facts, and
--- series.rs beside it the counts that the files in series/ start from. The second function makes the rollup of
--- traffic_rollup.sql from the same scan. The rows of the result add up to the month.
+-- Each subscriber belongs to one bucket, and the only shuffle brings each bucket's events together. The first function
+-- measures each subscriber, and adds up what they say about towers and areas: the towers used, the home, the
+-- indicators, trips and the workplace. udfs/src/profile/facts.rs lists these facts, and series.rs beside it the counts
+-- that the files in series/ start from. The second function makes the rollup of traffic_rollup.sql from the same scan.
+-- The rows of the result add up to the month.
 SELECT facts, rollups
 FROM (
     SELECT

@@ -2,6 +2,7 @@
 
 mod copy;
 mod files;
+mod full_batches;
 mod handover;
 mod interrupt;
 mod memory;

@@ -25,6 +25,7 @@ use futures::StreamExt;
 use futures::stream::BoxStream;
 use object_store::ObjectStore;
 
+use super::full_batches;
 use super::reader::Readers;
 use super::unusual::{self, OrcOpener};
 use crate::base::panics::{caught, caught_async};
@@ -43,7 +44,7 @@ impl cellstat_cluster::TaskWatch for Watch {
             if node.name().ends_with("JoinExec") {
                 return Ok(Transformed::yes(Arc::new(CooperativeExec::new(node)) as _));
             }
-            let Some(exec) = node.downcast_ref::<DataSourceExec>() else { return Ok(Transformed::no(node)) };
+            let Some(exec) = node.downcast_ref::<DataSourceExec>() else { return full_batches::below_buckets(node) };
             let Some((scan, parquet)) = exec.downcast_to_file_source::<ParquetSource>() else {
                 return Ok(Transformed::no(node));
             };

@@ -6,6 +6,7 @@ use anyhow::Result;
 use cellstat_spatial::inverse_distance;
 use geo::Coord;
 use itertools::Itertools;
+use rayon::prelude::*;
 
 use crate::base::error::bail_usage;
 use crate::config::geography::Statistic;
@@ -52,7 +53,7 @@ impl Zones {
             };
             Covariate::new(covariate.name.clone(), kind, values)
         };
-        let mut covariates = by_tower.iter().map(of_zones).collect_vec();
+        let mut covariates = by_tower.par_iter().map(of_zones).collect::<Vec<_>>();
         let filled = self.fill(sites, by_tower, &mut covariates)?;
         Ok((covariates, filled))
     }

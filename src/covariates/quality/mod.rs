@@ -15,6 +15,7 @@ use std::collections::BTreeMap;
 use anyhow::{Result, bail};
 use cellstat_udfs::Calendar;
 use itertools::Itertools;
+use rayon::prelude::*;
 use serde::Serialize;
 
 use super::rollups::{RolledSource, RowAccount, Window};
@@ -107,11 +108,8 @@ pub fn assess(
     window: Window,
     repeats: &BTreeMap<String, u64>,
 ) -> Quality {
-    let mut list = Vec::new();
-    let mut activity = towers::Activity::new(towers.sites.len());
-    let mut sources = Vec::new();
-    for rolled in all {
-        let key = &rolled.source.key;
+    let of_source = |rolled: &RolledSource| {
+        let (key, mut list, mut activity) = (&rolled.source.key, Vec::new(), towers::Activity::new(towers.sites.len()));
         let (record, mut findings) = (&manifest.sources[key], Findings { list: &mut list, source: Some(key) });
         let mut account = RowAccount::default();
         record.files.keys().for_each(|name| account.add_file(record, rolled, name, window));
@@ -122,7 +120,7 @@ pub fn assess(
         records::judge_columns(record, rolled, &mut findings);
         records::judge_volumes(record, rolled, &mut findings);
         records::judge_samples(record, rolled, &mut findings);
-        sources.push(SourceQuality {
+        let quality = SourceQuality {
             name: key.clone(),
             table: rolled.source.table.name(),
             account,
@@ -130,8 +128,12 @@ pub fn assess(
             repeated_rows,
             coverage: coverage::judge(limits, calendar, rolled, &mut findings),
             ends: towers::judge_ends(limits, rolled, towers, &mut activity, &mut findings),
-        });
-    }
+        };
+        (quality, (list, activity))
+    };
+    let (sources, (lists, activities)): (Vec<_>, (Vec<_>, Vec<_>)) = all.par_iter().map(of_source).unzip();
+    let mut list = lists.concat();
+    let activity = activities.into_iter().fold(towers::Activity::new(towers.sites.len()), towers::Activity::with);
     stops::judge(all, &mut list);
     activity.judge(limits, towers, &mut Findings { list: &mut list, source: None });
     list.sort_by_key(|finding| finding.severity);

@@ -66,8 +66,7 @@ pub(super) fn judge_ends(
                 Some(site) => {
                     sums.known += sent + received;
                     sums.towers += usize::from(std::mem::replace(&mut last_days[site as usize], day) != day);
-                    let active = activity.0[site as usize].get_or_insert(DayRange(day, day));
-                    *active = DayRange(active.0.min(day), active.1.max(day));
+                    activity.add(site as usize, DayRange(day, day));
                 }
                 None if tower == 0 && series.kind == OTHER_KIND && rolled.source.table != Table::Events => {}
                 None if tower == 0 => sums.null += sent + received,
@@ -116,6 +115,21 @@ fn shape(id: &str) -> (String, usize) {
 impl Activity {
     pub fn new(sites: usize) -> Self {
         Self(vec![None; sites])
+    }
+
+    fn add(&mut self, site: usize, days: DayRange) {
+        let active = self.0[site].get_or_insert(days);
+        *active = DayRange(active.0.min(days.0), active.1.max(days.1));
+    }
+
+    pub fn with(mut self, other: Self) -> Self {
+        other
+            .0
+            .into_iter()
+            .enumerate()
+            .filter_map(|(site, days)| Some((site, days?)))
+            .for_each(|(site, days)| self.add(site, days));
+        self
     }
 
     pub fn judge(&self, limits: &Quality, towers: &Towers, findings: &mut Findings) {

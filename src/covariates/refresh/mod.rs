@@ -75,7 +75,6 @@ async fn refresh_locked(config: &Config, options: &engine::Options, full: bool, 
         series_tables = series::stage(counter, lake.state, when, &mut outputs).await?;
         record.lap("series");
     }
-    lake.state.commit_and_sweep().await?;
 
     let published = if config.series.is_some() { published_months(&mut lake) } else { Vec::new() };
     let pools = Pools::new(&config.privacy, &geography.towers.sites);
@@ -122,7 +121,10 @@ async fn covariates(
     let subscribers::Pass { engine, config: people, geography } = deriver.pass;
     let (sources, counted) = (config.lake(), traffic::counted_table(!config.traffic.is_empty()));
     let traffic = gather_traffic(counted, lake, &geography.towers);
-    let usable = deriver.usable(traffic, counted == Table::Events && !config.privacy.is_off()).await?;
+    // The state is whole by now, and is written while the queries run.
+    let is_personal = counted == Table::Events && !config.privacy.is_off();
+    let (usable, committed) = tokio::join!(deriver.usable(traffic, is_personal), lake.state.commit_and_sweep());
+    let usable = committed.and(usable)?;
     let mut covariates = deriver.of_window(&usable).await?;
     lake.quality.round_totals(&config.privacy, &covariates.by_tower);
 

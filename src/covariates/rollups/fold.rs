@@ -36,9 +36,9 @@ pub async fn bring_up_to_date(
         for names in chunks(pass, &state.manifest.sources[&rolled.source.key], &rolled.source, missing) {
             let start = Instant::now();
             rolled.open(&names).await?;
-            let (rollup, columns) =
+            let (pieces, columns) =
                 scan(pass, &state.manifest.sources[&rolled.source.key], rolled, &names, &settings).await?;
-            store(pass, state, rolled, &settings, &names, rollup, columns).await?;
+            store(pass, state, rolled, &settings, &names, pieces, columns).await?;
             state.checkpoint().await?;
             log_rate(&rolled.source, month, &names, start);
         }
@@ -168,18 +168,24 @@ fn chunks(pass: &Pass<'_>, record: &SourceRecord, source: &Source, names: Vec<St
     chunks
 }
 
-/// Adds the rollup of these files to its month.
+/// Adds the pieces of these files' rollup to its month.
 pub async fn store(
     pass: &Pass<'_>,
     state: &mut State,
     rolled: &RolledSource,
     settings: &Settings,
     names: &[String],
-    mut rollup: Rollup,
+    mut pieces: Vec<Rollup>,
     columns: BTreeSet<String>,
 ) -> Result<()> {
     let (days, month) = (DayRange(settings.first_day, settings.last_day), month_of(settings.first_day));
     let (source, record) = (&rolled.source, &state.manifest.sources[&rolled.source.key]);
+    // Few parts keep the next runs quick, but a merge must fit in memory.
+    let mut parts = record.months[&month].parts.clone();
+    if let Some(last) = parts.pop_if(|last| last.bytes / BYTES_PER_PACKED_PAIR < row_limit(pass) / 4) {
+        pieces.insert(0, sited::decode(&state.get(&last).await?)?);
+    }
+    let mut rollup = sited::merge(pieces)?;
     let tallies: BTreeMap<_, _> =
         std::mem::take(&mut rollup.files).iter().flat_map(|series| series.entries()).collect();
     let mut files = BTreeMap::new();
@@ -189,13 +195,6 @@ pub async fn store(
         files.insert(name.clone(), Folded { portion: rolled.months[&month][name].clone(), rows });
     }
 
-    // Few parts keep the next runs quick, but a merge must fit in memory.
-    let mut parts = record.months[&month].parts.clone();
-    if let Some(last) = parts.pop_if(|last| last.bytes / BYTES_PER_PACKED_PAIR < row_limit(pass) / 4) {
-        let earlier = sited::decode(&state.get(&last).await?)?;
-        rollup =
-            rollup::merge([earlier, rollup]).context("a stored rollup is damaged; run `cellstat refresh --full`")?;
-    }
     parts.push(state.put(month, "rollup", rollup.to_bytes()).await?);
     let stored = state.manifest.sources.entry(source.key.clone()).or_default().months.entry(month).or_default();
     stored.parts = parts;
@@ -221,14 +220,16 @@ async fn scan(
     rolled: &RolledSource,
     names: &[String],
     settings: &Settings,
-) -> Result<(Rollup, BTreeSet<String>)> {
+) -> Result<(Vec<Rollup>, BTreeSet<String>)> {
     let rows = rolled.raw_rows(pass.engine, record, names, DayRange(settings.first_day, settings.last_day))?;
     let (source, columns) = (&rolled.source, rows.present.clone());
     let query = lake::query(pass.engine, include_str!("../../../sql/traffic_rollup.sql"), rows.for_rollup()?).await?;
     let query = query.with_param_values(vec![("settings", settings.to_argument())])?;
     let batches = source.collect(pass.engine, query, names, &label(source, settings.first_day)).await?;
-    let bytes = batches.iter().find_map(|batch| batch.column(0).as_binary_opt::<i64>()?.iter().next()?);
-    Ok((sited::decode(&bytes.context("the rollup query returned nothing")?.to_vec().into())?, columns))
+    let values = batches.iter().flat_map(|batch| rollup::shared_values(batch.column(0).as_binary()));
+    let pieces: Option<Vec<_>> = values.map(rollup::pieces).collect();
+    let pieces = pieces.context("a rollup comes from another version of cellstat")?.into_iter().flatten();
+    Ok((pieces.map(|(_, piece)| piece).collect(), columns))
 }
 
 /// The file's rows by verdict. They must add up to what the file is known to have on those days.

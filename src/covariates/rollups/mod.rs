@@ -80,6 +80,7 @@ pub async fn bring_up_to_date(
     state: &mut State,
     all: &mut [RolledSource],
 ) -> Result<Window> {
+    let cache = earlier::Cache::open(state, all);
     // A file found corrupt only now may have set the window's end, or stood in for a copy.
     let window = 'settle: loop {
         let window = rule.window(all.iter().map(|one| &state.manifest.sources[&one.source.key]));
@@ -96,7 +97,7 @@ pub async fn bring_up_to_date(
         break window;
     };
     state.checkpoint().await?;
-    earlier::load(state, all, pass.towers, !pass.needs_pairs_by_month).await?;
+    earlier::load(state, cache, all, pass.towers, !pass.needs_pairs_by_month).await?;
     Ok(window)
 }
 

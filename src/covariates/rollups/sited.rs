@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result};
 use bytes::Bytes;
-use cellstat_udfs::rollup::{self, Rollup};
+use cellstat_udfs::rollup::{self, Rollup, Scatter, Series};
 use chrono::{Datelike, Days, NaiveDate};
 use itertools::Itertools;
 use rayon::prelude::*;
@@ -32,6 +32,22 @@ impl SitedRollup {
         &self.stretches[self.stretches.partition_point(|(first, _)| *first <= day).max(1) - 1].1
     }
 
+    /// Adds some `part` of each entry of one of its series at the entry's site, if that is known.
+    #[inline(never)]
+    pub fn add_by_site<const N: usize, const M: usize>(
+        &self,
+        series: &Series<N>,
+        sums: &mut Scatter<M>,
+        part: impl Fn([f64; N]) -> [f64; M],
+    ) {
+        let sites = self.sites(series.day);
+        for (tower, amounts) in series.entries() {
+            if let Some(site) = sites[tower as usize] {
+                sums.add(site, part(amounts));
+            }
+        }
+    }
+
     /// From a result of [`take_pairs`].
     pub(super) fn of_sites(month: NaiveDate, rollup: Rollup) -> Self {
         Self { month, stretches: vec![(1, rollup.towers.iter().map(|site| site.parse().ok()).collect())], rollup }
@@ -58,7 +74,11 @@ pub(super) fn take_pairs(all: &mut [SitedRollup]) -> Result<Rollup> {
             stretches.push(Rollup { towers: towers.collect(), pairs, ..Rollup::default() });
         }
     }
-    rollup::merge(stretches).context("a stored rollup is damaged; run `cellstat refresh --full`")
+    merge(stretches)
+}
+
+pub(super) fn merge(rollups: Vec<Rollup>) -> Result<Rollup> {
+    rollup::merge(rollups).context("a stored rollup is damaged; run `cellstat refresh --full`")
 }
 
 pub(super) fn parts<'a>(record: &'a SourceRecord, months: &[NaiveDate]) -> Vec<(NaiveDate, &'a Part)> {

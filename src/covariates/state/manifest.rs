@@ -228,9 +228,16 @@ impl Manifest {
         bail!("{file} is damaged ({fault}). Restore it, or rebuild it with `cellstat refresh --full`")
     }
 
-    pub(super) fn to_bytes(&self) -> Result<Vec<u8>> {
-        let entries = &serde_json::to_vec(self)?[1..];
-        Ok([format!("{OPENING}{}\",", digest(entries)).as_bytes(), entries].concat())
+    /// Has room for about `expected` bytes from the start.
+    pub(super) fn to_bytes(&self, expected: usize) -> Result<Vec<u8>> {
+        let head = |entries: &[u8]| format!("{OPENING}{}\",", digest(entries));
+        let (mut bytes, length) = (Vec::with_capacity(expected + expected / 16), head(&[]).len());
+        // The end of the head takes the place of the opening brace.
+        bytes.resize(length - 1, 0);
+        serde_json::to_writer(&mut bytes, self)?;
+        let (room, entries) = bytes.split_at_mut(length);
+        room.copy_from_slice(head(entries).as_bytes());
+        Ok(bytes)
     }
 
     pub(super) fn parts(&self) -> impl Iterator<Item = &Part> {

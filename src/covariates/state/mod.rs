@@ -106,7 +106,7 @@ impl State {
     pub async fn put(&mut self, month: NaiveDate, extension: &str, bytes: Vec<u8>) -> Result<Part> {
         // Parts without a manifest mean that it was lost, so a first build starts with an empty one.
         if let Some(lock) = self.lock.as_mut().filter(|_| self.saved.is_none()) {
-            let empty = Bytes::from(Manifest::default().to_bytes()?);
+            let empty = Bytes::from(Manifest::default().to_bytes(0)?);
             lock.commit(&self.folder.join(manifest::FILE), empty.clone()).await?;
             self.saved = Some(empty);
         }
@@ -153,7 +153,7 @@ impl State {
 
     pub async fn commit(&mut self) -> Result<()> {
         let Some(lock) = &mut self.lock else { return Ok(()) };
-        let bytes = Bytes::from(self.manifest.to_bytes()?);
+        let bytes = Bytes::from(self.manifest.to_bytes(self.saved.as_ref().map_or(0, Bytes::len))?);
         if self.saved.as_ref() != Some(&bytes) {
             lock.commit(&self.folder.join(manifest::FILE), bytes.clone()).await?;
             self.saved = Some(bytes);

@@ -108,8 +108,8 @@ pub struct Extras<'a> {
 
 pub struct Made {
     pub summary: Tables,
-    /// One for each source of events.
-    pub rollups: Vec<Rollup>,
+    /// For each source of events, the pieces that add up to its rollup.
+    pub rollups: Vec<Vec<Rollup>>,
     pub counts: Vec<Count>,
 }
 
@@ -149,7 +149,7 @@ impl Pass<'_> {
         let sums = self.engine.fold(DataFrame::new(state, plan), &label, row_count, Sums::add).await?;
         let indicators = People::Subscribers.indicators(self.config, &settings.money);
         let summary = totals::store(sums.facts.to_batch()?, self.geography, &absent, &indicators)?;
-        Ok(Made { summary, counts: sums.facts.series(), rollups: sums.into_rollups(rollups)? })
+        Ok(Made { summary, counts: sums.facts.series(), rollups: sums.into_rollups(rollups) })
     }
 
     pub async fn travellers(&self, month: MonthRows) -> Result<Tables> {
@@ -195,17 +195,19 @@ impl Pass<'_> {
     }
 }
 
-/// How many buckets to deal the subscribers into, and how many rows a batch may have.
+/// How many buckets to deal the subscribers into, and how many of those a batch may have.
 ///
-/// A bucket is measured within the cache. A batch of whole buckets must fit in a task's memory many times over, since
-/// that is what merging spill files holds.
+/// Events are dealt out twice, to buckets and then to a bucket's subscribers. Either slows down when its targets outgrow
+/// the cache, so there are about as many of each. A batch must fit in a task's memory many times over, since that is
+/// what merging spill files holds.
 fn bucket_plan(events: u64, task_memory: usize, slots: usize) -> (u32, usize) {
-    const EVENTS_PER_BUCKET: usize = 2048;
-    const BATCHES_IN_MEMORY: usize = 10;
-    let per_batch = task_memory / BATCHES_IN_MEMORY / RECORD_BYTES;
-    let batch_rows = (per_batch / EVENTS_PER_BUCKET).clamp(64, 8192);
-    let buckets = events / (per_batch / batch_rows).clamp(16, 4 * EVENTS_PER_BUCKET) as u64;
-    (buckets.max(16 * slots as u64).min(1 << 24) as u32, batch_rows)
+    const EVENTS_PER_SUBSCRIBER: u64 = 128;
+    const BATCHES_IN_MEMORY: usize = 16;
+    let (fewest_rows, most_rows) = (4, 16);
+    let per_batch = (task_memory / BATCHES_IN_MEMORY / RECORD_BYTES).max(1) as u64;
+    let buckets = (events / EVENTS_PER_SUBSCRIBER).isqrt().max(events * fewest_rows / per_batch);
+    let buckets = buckets.max(16 * slots as u64).min(1 << 24);
+    (buckets as u32, (per_batch * buckets / events.max(1)).clamp(fewest_rows, most_rows) as usize)
 }
 
 /// A spilled row is a person's whole month, and a batch of them must fit in memory to be read back.

@@ -20,16 +20,15 @@ fn other_version() -> DataFusionError {
     exec_datafusion_err!("a partial result comes from another version of cellstat")
 }
 
-fn merged(mut pieces: Vec<Rollup>) -> Result<Rollup> {
-    if pieces.len() == 1 { Ok(pieces.remove(0)) } else { rollup::merge(pieces).ok_or_else(other_version) }
+fn merged(pieces: Vec<Rollup>) -> Result<Rollup> {
+    rollup::merge(pieces).ok_or_else(other_version)
 }
 
 impl Sums {
     pub fn add(&mut self, batch: RecordBatch) -> Result<()> {
-        let values =
-            |name| batch.column_by_name(name).into_iter().flat_map(|it| it.as_binary::<i64>().iter().flatten());
-        values("facts").try_for_each(|facts| self.facts.absorb(facts)).ok_or_else(other_version)?;
-        for bytes in values("rollups") {
+        let column = |name| batch.column_by_name(name).into_iter().map(|column| column.as_binary::<i64>());
+        column("facts").flatten().flatten().try_for_each(|facts| self.facts.absorb(facts)).ok_or_else(other_version)?;
+        for bytes in column("rollups").flat_map(rollup::shared_values) {
             // Before the new piece comes, so that the last one is merged only once.
             if self.new_bytes > self.merged_bytes + rollup::WORTH_MERGING {
                 for pieces in self.pieces.values_mut() {
@@ -45,7 +44,8 @@ impl Sums {
         Ok(())
     }
 
-    pub fn into_rollups(mut self, sources: usize) -> Result<Vec<Rollup>> {
-        (0..sources).map(|source| merged(self.pieces.remove(&(source as u8)).unwrap_or_default())).collect()
+    /// For each source, the pieces that add up to its rollup.
+    pub fn into_rollups(mut self, sources: usize) -> Vec<Vec<Rollup>> {
+        (0..sources).map(|source| self.pieces.remove(&(source as u8)).unwrap_or_default()).collect()
     }
 }

@@ -77,11 +77,12 @@ impl Summariser<'_> {
             tracing::info!("{} of events could not be read in one scan; reading it step by step", month::name(month));
             return Ok(());
         };
-        let towers = made.rollups.iter().flat_map(|rollup| &rollup.towers).map(String::as_str).collect_vec();
+        let towers =
+            made.rollups.iter().flatten().flat_map(|piece| &piece.towers).map(String::as_str).unique().collect_vec();
         let digest = self.settings(Table::Events, &towers)?;
         let sources = all.iter().map(|rolled| &**rolled).filter(|rolled| has_month(rolled)).collect_vec();
-        for (rolled, names, rollup, columns) in izip!(&sources, &files, made.rollups, columns).collect_vec() {
-            fold::store(pass, state, rolled, &settings, names, rollup, columns).await?;
+        for (rolled, names, pieces, columns) in izip!(&sources, &files, made.rollups, columns).collect_vec() {
+            fold::store(pass, state, rolled, &settings, names, pieces, columns).await?;
             fold::log_rate(&rolled.source, month, names, start);
         }
         let inputs = Inputs::of(&state.manifest, sources.into_iter(), month)?;

@@ -1,6 +1,6 @@
 //! Runs the files in `sql/traffic`.
 
-use std::collections::VecDeque;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
@@ -9,24 +9,23 @@ use datafusion::arrow::datatypes::UInt32Type;
 use datafusion::prelude::SessionContext;
 use itertools::Itertools;
 use tokio::runtime::Handle;
-use tokio::sync::Semaphore;
-use tokio::task::JoinHandle;
+use tokio::sync::oneshot::{self, Receiver};
 
 use super::{Keys, Traffic, run};
 use crate::covariates::catalogue::{BuiltIn, TRAFFIC};
 use crate::covariates::covariate::{Covariate, to_batch, values_of};
 use crate::covariates::header::{Measure, Need, for_measure};
 use crate::covariates::privacy::Rule;
-use crate::engine::{Engine, threads};
+use crate::engine::Engine;
 
-/// A query under way.
-type Running = (&'static BuiltIn, Option<Measure>, JoinHandle<Result<Vec<RecordBatch>>>);
+/// A query that is ready to run.
+type Waiting = (&'static BuiltIn, Option<Measure>, SessionContext);
 
 #[derive(Default)]
 struct Made {
     covariates: Vec<Covariate>,
     rules: Vec<Rule>,
-    running: VecDeque<Running>,
+    waiting: Vec<Waiting>,
 }
 
 /// The columns that set one month against another.
@@ -48,7 +47,7 @@ pub async fn covariates(engine: &Engine, traffic: &Arc<Traffic>) -> Result<Vec<(
     if !traffic.has(Need::Hub) {
         tracing::info!("no tower is in a `hub` of [areas], so the hub covariates are left out");
     }
-    let (mut made, slots) = (Made::default(), Arc::new(Semaphore::new(threads())));
+    let mut made = Made::default();
     // Neighbouring files of the same measures take turns, so that a measure's columns stand together.
     let alike = TRAFFIC.chunk_by(|a, b| a.header.measures == b.header.measures);
     let turns = alike.flat_map(|files| files[0].header.runs().into_iter().cartesian_product(files)).collect_vec();
@@ -63,7 +62,7 @@ pub async fn covariates(engine: &Engine, traffic: &Arc<Traffic>) -> Result<Vec<(
         for session in traffic.sessions(engine, &file.header, &named, measure, Keys::Numbers)? {
             session.register_batch("towers", traffic.towers()?)?;
             session.register_batch("tower_covariates", to_batch("tower", traffic.site_numbers(), &made.covariates)?)?;
-            made.running.push_back((file, measure, tokio::spawn(on_own_thread(session, file.sql, slots.clone()))));
+            made.waiting.push((file, measure, session));
         }
     }
     made.finish(traffic).await?;
@@ -71,14 +70,20 @@ pub async fn covariates(engine: &Engine, traffic: &Arc<Traffic>) -> Result<Vec<(
 }
 
 /// These queries never wait. On a worker of the runtime, each would hold up the tasks that are queued behind it.
-async fn on_own_thread(session: SessionContext, sql: &'static str, slots: Arc<Semaphore>) -> Result<Vec<RecordBatch>> {
-    let _slot = slots.acquire().await?;
-    tokio::task::spawn_blocking(move || Handle::current().block_on(run(session, sql))).await?
+fn start(session: SessionContext, sql: &'static str) -> Receiver<Result<Vec<RecordBatch>>> {
+    let (runtime, (sender, receiver)) = (Handle::current(), oneshot::channel());
+    let work = AssertUnwindSafe(move || _ = sender.send(runtime.block_on(run(session, sql))));
+    // A panic that reached the pool would end the process.
+    rayon::spawn_fifo(move || _ = catch_unwind(work));
+    receiver
 }
 
 impl Made {
     async fn finish(&mut self, traffic: &Traffic) -> Result<()> {
-        while let Some((file, measure, task)) = self.running.pop_front() {
+        // The long ones first, so that the short ones fill the gaps at the end.
+        let queue = self.waiting.drain(..).enumerate().sorted_by_key(|(_, (file, ..))| !file.header.parallel);
+        let running = queue.map(|(at, (file, measure, session))| (at, file, measure, start(session, file.sql)));
+        for (_, file, measure, task) in running.sorted_by_key(|(at, ..)| *at) {
             for batch in task.await?.with_context(|| format!("sql/{}", file.path))? {
                 self.scatter(traffic, file, measure, &batch)?;
             }

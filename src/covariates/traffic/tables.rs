@@ -1,12 +1,12 @@
 //! The window's rollups as the tables that SQL reads.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use anyhow::{Result, bail};
 use cellstat_radio::earth::RADIUS_KM;
 use cellstat_udfs::rollup::{Rollup, Scatter, Series};
-use chrono::{NaiveDate, NaiveTime};
+use chrono::{Datelike, Days, NaiveDate, NaiveTime};
 use datafusion::arrow::array::{
     ArrayRef, BooleanArray, Date32Array, Float64Array, RecordBatch, StringViewArray, TimestampMicrosecondArray,
     UInt32Array,
@@ -68,6 +68,8 @@ impl Slice {
 
 /// A rollup's position, and a series' position in one of its lists.
 type SeriesAt = (usize, usize);
+/// A day and a minute, and the series that add up to their rows.
+type Moment = ((NaiveDate, u32), Vec<SeriesAt>);
 /// A sender, and its series of pairs.
 type Sender = (u32, Vec<SeriesAt>);
 
@@ -75,8 +77,8 @@ impl Traffic {
     /// One of [`TABLES`].
     pub fn table(self: &Arc<Self>, name: &str, slice: Slice) -> Result<Arc<dyn TableProvider>> {
         match name {
-            "days" => self.sums(slice, "day", |rollup| &rollup.days),
-            "slots" => self.sums(slice, "time", |rollup| &rollup.slots),
+            "days" => self.sums(slice, "day", |rollup| &rollup.days, day_of_row),
+            "slots" => self.sums(slice, "time", |rollup| &rollup.slots, day_of_slot),
             "months" => self.months(slice),
             "pairs" => self.pairs(slice),
             _ => bail!("the rollups have no table `{name}`"),
@@ -121,35 +123,43 @@ impl Traffic {
         slice: Slice,
         time: &'static str,
         list: fn(&Rollup) -> &[Series<4>],
+        shown_day: fn(NaiveDate, Keys) -> NaiveDate,
     ) -> Result<Arc<dyn TableProvider>> {
-        let mut pieces: Vec<(Measure, Vec<SeriesAt>)> = Vec::new();
+        let mut pieces: Vec<(Measure, Vec<Moment>)> = Vec::new();
         for measure in slice.measures(&self.measures) {
-            let series = self.rollups.iter().enumerate().flat_map(|(rollup, sited)| {
-                let positions = list(&sited.rollup).iter().positions(|series| series.kind == measure.kind() as u8);
-                positions.map(move |series| (rollup, series))
-            });
+            let mut alike = BTreeMap::<_, Vec<SeriesAt>>::new();
+            for (rollup, sited) in self.rollups.iter().enumerate() {
+                for (at, series) in
+                    list(&sited.rollup).iter().enumerate().filter(|(_, it)| it.kind == measure.kind() as u8)
+                {
+                    let day = shown_day(sited.date(series.day), slice.keys);
+                    alike.entry((day, series.key)).or_default().push((rollup, at));
+                }
+            }
             let per_batch = BATCH_ROWS.div_ceil(self.positions.len().max(1));
-            pieces.extend(series.chunks(per_batch).into_iter().map(|series| (measure, series.collect())));
+            pieces.extend(alike.into_iter().chunks(per_batch).into_iter().map(|alike| (measure, alike.collect())));
         }
         let traffic = self.clone();
-        let unpack = move |piece: &[(Measure, Vec<SeriesAt>)]| {
-            let (mut towers, mut times, mut months) = (Vec::new(), Vec::new(), Vec::new());
-            let (mut sent, mut received) = (Vec::new(), Vec::new());
-            let measure = piece.first().map(|piece| piece.0);
-            let in_seconds = usize::from(measure == Some(Measure::Vol));
-            for &(rollup, series) in piece.iter().flat_map(|piece| &piece.1) {
-                let sited = &traffic.rollups[rollup];
-                let series = &list(&sited.rollup)[series];
-                let sites = sited.sites(series.day);
-                for (tower, sums) in series.entries() {
-                    if let Some(site) = sites[tower as usize] {
-                        towers.push(site);
-                        sent.push(sums[in_seconds]);
-                        received.push(sums[2 + in_seconds]);
-                    }
+        let unpack = move |piece: &[(Measure, Vec<Moment>)]| {
+            let (measure, all) = piece.first().map_or((None, &[][..]), |(measure, all)| (Some(*measure), all));
+            let (room, in_seconds) = (all.len() * traffic.positions.len(), usize::from(measure == Some(Measure::Vol)));
+            let (mut towers, mut times, mut months) =
+                (Vec::with_capacity(room), Vec::with_capacity(room), Vec::with_capacity(room));
+            let (mut sent, mut received) = (Vec::with_capacity(room), Vec::with_capacity(room));
+            let mut sums = Scatter::new(traffic.positions.len());
+            for &((day, minute), ref alike) in all {
+                let found =
+                    |&(rollup, at): &SeriesAt| (&traffic.rollups[rollup], &list(&traffic.rollups[rollup].rollup)[at]);
+                for (sited, series) in alike.iter().map(found) {
+                    sited.add_by_site(series, &mut sums, |amounts| [amounts[in_seconds], amounts[2 + in_seconds]]);
                 }
-                times.resize(towers.len(), micros(sited.date(series.day), series.key));
-                months.resize(towers.len(), sited.month().to_epoch_days());
+                sums.drain(|site, sums| {
+                    towers.push(site);
+                    sent.push(sums[0]);
+                    received.push(sums[1]);
+                });
+                times.resize(towers.len(), micros(day, minute));
+                months.resize(towers.len(), month_of(day).to_epoch_days());
             }
             slice.batch(
                 measure,
@@ -190,33 +200,29 @@ impl Traffic {
     }
 
     fn unpack_pairs(&self, slice: Slice, piece: Option<&(Measure, Vec<Sender>)>) -> Batch {
-        let (mut towers, mut receivers, mut events) = (Vec::new(), Vec::new(), Vec::new());
+        let senders = piece.map_or(&[][..], |(_, senders)| senders);
+        let found = |&(rollup, at): &SeriesAt| (&self.rollups[rollup], &self.rollups[rollup].rollup.pairs[at]);
+        let most = |series: &[SeriesAt]| series.iter().map(|at| found(at).1.bytes() / 2).sum::<usize>();
+        let room = senders.iter().map(|(_, series)| most(series).min(self.positions.len())).sum();
+        let (mut towers, mut distances) = (Vec::with_capacity(room), Vec::with_capacity(room));
+        let (mut receivers, mut events) = (vec![0; room], vec![0.0; room]);
         let mut sums = Scatter::new(self.positions.len());
-        for (sender, series) in piece.iter().flat_map(|piece| &piece.1) {
-            for &(rollup, series) in series {
-                let sited = &self.rollups[rollup];
-                let series = &sited.rollup.pairs[series];
-                let sites = sited.sites(series.day);
-                for (receiver, [amount]) in series.entries() {
-                    if let Some(receiver) = sites[receiver as usize] {
-                        sums.add(receiver, amount);
-                    }
-                }
-            }
-            sums.drain(|receiver, sum| {
-                receivers.push(receiver);
-                events.push(sum);
-            });
-            towers.resize(receivers.len(), *sender);
+        for (sender, series) in senders {
+            series.iter().map(found).for_each(|(sited, series)| sited.add_by_site(series, &mut sums, |events| events));
+            let (start, mut end) = (towers.len(), towers.len());
+            sums.drain(|receiver, [sum]| (receivers[end], events[end], end) = (receiver, sum, end + 1));
+            towers.resize(end, *sender);
+            let from = self.directions[*sender as usize];
+            let km = |&to: &u32| Some(RADIUS_KM * from?.arc_to(self.directions[to as usize]?));
+            distances.extend(receivers[start..end].iter().map(|to| km(to).unwrap_or(f64::NAN)));
         }
-        let km = |(from, to): (&u32, &u32)| {
-            Some(RADIUS_KM * self.directions[*from as usize]?.arc_to(self.directions[*to as usize]?))
-        };
-        let distances: Vec<f64> = towers.iter().zip(&receivers).map(|pair| km(pair).unwrap_or(f64::NAN)).collect();
-        let known = distances.iter().any(|km| km.is_nan()).then(|| distances.iter().map(|km| !km.is_nan()).collect());
+        receivers.truncate(towers.len());
+        events.truncate(towers.len());
+        let known =
+            self.directions.iter().any(Option::is_none).then(|| distances.iter().map(|km| !km.is_nan()).collect());
         let km = Arc::new(Float64Array::new(distances.into(), known));
         let in_hub = receivers.iter().map(|&receiver| f64::from(self.in_hub[receiver as usize]));
-        let in_hub = Arc::new(Float64Array::from_iter_values(in_hub));
+        let in_hub = Arc::new(Float64Array::from(in_hub.collect_vec()));
         slice.batch(
             piece.map(|piece| piece.0),
             [
@@ -232,4 +238,14 @@ impl Traffic {
 
 fn micros(day: NaiveDate, minute: u32) -> i64 {
     day.and_time(NaiveTime::MIN).and_utc().timestamp_micros() + i64::from(minute) * 60_000_000
+}
+
+/// Our own files tell days apart only by month and day of the week, so they get fewer rows.
+fn day_of_row(day: NaiveDate, keys: Keys) -> NaiveDate {
+    if keys == Keys::Numbers { month_of(day) + Days::new((day.day0() % 7).into()) } else { day }
+}
+
+/// Our own files tell slots apart only by the time of day.
+fn day_of_slot(day: NaiveDate, keys: Keys) -> NaiveDate {
+    if keys == Keys::Numbers { NaiveDate::default() } else { month_of(day) }
 }

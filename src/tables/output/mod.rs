@@ -29,8 +29,9 @@ impl Outputs {
     /// Stages `name.parquet` and `name.csv`. NaN and infinity become null.
     pub fn table(&mut self, name: &str, table: &RecordBatch) -> Result<()> {
         let table = parquet::finite(table)?;
-        self.file(&format!("{name}.parquet"), parquet::encode(&table)?);
-        self.file(&format!("{name}.csv"), to_csv(&table)?);
+        let (parquet, csv) = rayon::join(|| parquet::encode(&table), || to_csv(&table));
+        self.file(&format!("{name}.parquet"), parquet?);
+        self.file(&format!("{name}.csv"), csv?);
         Ok(())
     }
 

@@ -49,6 +49,30 @@ fn settings_rebuild_only_what_depends_on_them() {
 }
 
 #[test]
+fn a_finding_names_a_file_in_the_window_whatever_else_the_state_keeps() {
+    let lenient = format!("[quality]\nmax_faulty_row_share = 1\n{VOICE}");
+    let project = three_months(&lenient);
+    for month in [1, 3] {
+        write(&project, &format!("voice/{month}-bad.parquet"), &[row(&format!("2013-0{month}-15 10:00"), 1, 2, -1)]);
+    }
+    assert!(project.succeeds(&["refresh"]).stderr.contains("as in 1-bad.parquet"));
+    configure(&project, &format!("[window]\nlast = '2 months'\n{lenient}"));
+    assert!(project.succeeds(&["refresh"]).stderr.contains("as in 3-bad.parquet"));
+}
+
+#[test]
+fn days_and_slots_have_one_row_for_a_tower_however_many_sources_count_it() {
+    let project = three_months(&format!("{VOICE}{}", VOICE.replace("voice", "more")));
+    write(&project, "more/a.parquet", &[row("2013-01-10 10:00", 1, 2, 40)]);
+    refresh(&project);
+    for (table, expected) in [("days", "6,41.0"), ("slots", "3,42.0")] {
+        let query = format!("SELECT count(*), max(sent) FROM {table} WHERE tower = '1' AND measure = 'calls'");
+        let found = project.succeeds(&["sql", "--format", "csv", "-c", &query]).stdout;
+        assert_eq!(found.lines().last(), Some(expected), "{table}");
+    }
+}
+
+#[test]
 fn retention_keeps_rollups_and_never_gives_them_up_silently() {
     let keeping = format!("{VOICE}keep_removed = true\n");
     let project = three_months(&keeping);

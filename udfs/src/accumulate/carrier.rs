@@ -17,9 +17,16 @@ pub(crate) fn emitted(groups: &mut usize, which: EmitTo) -> usize {
 }
 
 /// A column that is null but for the first row, which has the bytes if there are any.
-pub(crate) fn on_first_row(mut bytes: Vec<u8>, rows: usize) -> ArrayRef {
+pub(crate) fn on_first_row(bytes: Vec<u8>, rows: usize) -> ArrayRef {
+    let end = bytes.len();
+    spread(bytes, &[end], rows)
+}
+
+/// A column over whose rows the bytes are spread evenly, cut only at these `ends`. Rows without any are null.
+pub(crate) fn spread(mut bytes: Vec<u8>, ends: &[usize], rows: usize) -> ArrayRef {
     bytes.shrink_to_fit();
-    let lengths = (0..rows).map(|row| if row == 0 { bytes.len() } else { 0 });
-    let filled: NullBuffer = lengths.clone().map(|length| length > 0).collect();
-    Arc::new(LargeBinaryArray::new(OffsetBuffer::from_lengths(lengths), bytes.into(), Some(filled)))
+    let row_ends = (1..=rows).map(|row| ends[(row * ends.len()).div_ceil(rows) - 1] as i64);
+    let offsets = OffsetBuffer::new(std::iter::once(0).chain(row_ends).collect());
+    let filled: NullBuffer = offsets.lengths().map(|length| length > 0).collect();
+    Arc::new(LargeBinaryArray::new(offsets, bytes.into(), Some(filled)))
 }

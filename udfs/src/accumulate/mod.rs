@@ -11,7 +11,7 @@ use datafusion::arrow::array::ArrayRef;
 use datafusion::common::Result;
 
 pub(crate) use self::bags::Groups;
-pub(crate) use self::carrier::{emitted, on_first_row};
+pub(crate) use self::carrier::{emitted, on_first_row, spread};
 pub(crate) use self::function::{Aggregate, Call};
 pub(crate) use self::grouped::accumulator;
 pub(crate) use self::item::{Item, Weighted, stored_fields, take};

@@ -2,7 +2,7 @@
 
 use std::hash::Hash;
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, StringViewArray, UInt8Array};
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, MAX_INLINE_VIEW_LEN, StringViewArray, UInt8Array};
 use datafusion::arrow::compute::{cast, take};
 use datafusion::arrow::datatypes::{DataType, Int64Type};
 use datafusion::common::Result;
@@ -46,11 +46,25 @@ impl Codes {
         })
     }
 
+    /// Whether all are short names that stand for themselves, as in a lake that is clean already.
+    fn are_names(&self, texts: &StringViewArray) -> bool {
+        let own = |name: &&String| name.len() <= MAX_INLINE_VIEW_LEN as usize && self.name_of(name) == Some(name);
+        let names = StringViewArray::from_iter_values(self.names.iter().filter(own));
+        let Some(&first) = names.views().first().filter(|_| texts.null_count() == 0) else { return false };
+        let [a, b, c] = std::array::from_fn(|at| names.views().get(at).copied().unwrap_or(first));
+        // Without an early exit inside a chunk, since the names come in no order.
+        let is_name = |all, &view: &u128| all & ((view == a) | (view == b) | (view == c));
+        texts.views().chunks(256).all(|views| views.iter().fold(true, is_name))
+    }
+
     pub(super) fn names_of(&self, array: &ArrayRef) -> Result<ArrayRef> {
         let positions = match array.data_type() {
             DataType::Dictionary(..) => return super::through_dictionary(array, &mut |values| self.names_of(values)),
             DataType::Utf8View => {
                 let texts = array.as_string_view();
+                if self.are_names(texts) {
+                    return Ok(array.clone());
+                }
                 by_distinct(array, texts.views(), |row| self.position_of(texts.value(row)))
             }
             DataType::Utf8 | DataType::LargeUtf8 => return self.names_of(&cast(array, &DataType::Utf8View)?),

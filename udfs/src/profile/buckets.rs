@@ -1,11 +1,8 @@
 //! The records of each bucket of subscribers, as they are gathered, shuffled and spilled.
-//!
-//! Appending to one list for each bucket would miss the cache on every row. So neighbouring buckets share a log, and
-//! each log is dealt out to its buckets, within the cache, when the records are asked for.
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array, ArrayRef, LargeBinaryArray};
+use datafusion::arrow::array::{ArrayRef, LargeBinaryArray};
 use datafusion::arrow::buffer::{Buffer, OffsetBuffer};
 use datafusion::logical_expr::EmitTo;
 
@@ -14,27 +11,22 @@ use crate::prefetch::prefetch;
 
 pub(super) type Record = [u8; RECORD_BYTES];
 
-const BUCKETS_PER_LOG: usize = 128;
-/// A log grows by pages of up to so many records, so that nothing is ever copied to make room.
-const PAGE_RECORDS: usize = 2048;
+/// A bucket grows by pages of up to so many records, so that nothing is ever copied to make room.
+const PAGE_RECORDS: usize = 512;
 const RECORDS_AHEAD: usize = 4;
-
-/// Each record has its bucket within the log.
-type Page = Vec<(u8, Record)>;
-
-#[derive(Default)]
-struct Log {
-    full: Vec<Page>,
-    open: Page,
-}
 
 #[derive(Default)]
 pub(super) struct Buckets {
-    logs: Vec<Log>,
-    log_bytes: usize,
-    /// Records that have been dealt out, or came so from another task.
+    /// Apart from the rest, since every row needs one of them.
+    open_pages: Vec<Vec<Record>>,
+    /// Full pages, and records that came from another task.
     pieces: Vec<Vec<Buffer>>,
-    piece_bytes: usize,
+    /// Of the pieces, and of the room in the open pages.
+    bytes: usize,
+}
+
+fn size_of_piece(piece: &Buffer) -> usize {
+    piece.len() + size_of::<Buffer>()
 }
 
 impl Buckets {
@@ -43,41 +35,48 @@ impl Buckets {
     }
 
     pub fn size(&self) -> usize {
-        self.log_bytes + self.piece_bytes + size_of_val(&self.pieces[..])
+        self.bytes + size_of_val(&self.pieces[..]) + size_of_val(&self.open_pages[..])
     }
 
     pub fn resize(&mut self, buckets: usize) {
         self.pieces.resize_with(buckets, Vec::new);
-        self.logs.resize_with(buckets.div_ceil(BUCKETS_PER_LOG), Log::default);
+        self.open_pages.resize_with(buckets, Vec::new);
     }
 
     #[inline(always)]
     pub fn push(&mut self, bucket: usize, record: Record) {
-        let log = &mut self.logs[bucket / BUCKETS_PER_LOG];
-        if log.open.len() == log.open.capacity() {
-            self.log_bytes += log.turn_page();
+        if self.open_pages[bucket].len() == self.open_pages[bucket].capacity() {
+            self.turn_page(bucket, (2 * self.open_pages[bucket].len()).clamp(16, PAGE_RECORDS));
         }
-        // Too many logs grow at once for the hardware to guess where.
-        prefetch(log.open.as_ptr_range().end.wrapping_add(RECORDS_AHEAD));
-        log.open.push(((bucket % BUCKETS_PER_LOG) as u8, record));
+        let page = &mut self.open_pages[bucket];
+        // Too many pages fill at once for the hardware to guess where.
+        prefetch(page.as_ptr_range().end.wrapping_add(RECORDS_AHEAD));
+        page.push(record);
+    }
+
+    #[cold]
+    fn turn_page(&mut self, bucket: usize, records: usize) {
+        let last = std::mem::replace(&mut self.open_pages[bucket], Vec::with_capacity(records));
+        self.bytes = self.bytes + (self.open_pages[bucket].capacity() * RECORD_BYTES) - last.capacity() * RECORD_BYTES;
+        if !last.is_empty() {
+            self.add_piece(bucket, last.into_flattened().into());
+        }
+    }
+
+    fn add_piece(&mut self, bucket: usize, piece: Buffer) {
+        self.bytes += size_of_piece(&piece);
+        self.pieces[bucket].push(piece);
     }
 
     /// Takes what [`Self::state`] gave, without copying it.
     pub fn add_state(&mut self, records: &LargeBinaryArray, buckets: &[usize]) {
         for (ends, &bucket) in records.value_offsets().windows(2).zip(buckets).filter(|(ends, _)| ends[1] > ends[0]) {
-            let piece = records.values().slice_with_length(ends[0] as usize, (ends[1] - ends[0]) as usize);
-            self.piece_bytes += piece.len() + size_of::<Buffer>();
-            self.pieces[bucket].push(piece);
+            self.add_piece(bucket, records.values().slice_with_length(ends[0] as usize, (ends[1] - ends[0]) as usize));
         }
     }
 
     /// A value for each bucket that leaves: its records, one after another.
     pub fn state(&mut self, which: EmitTo) -> ArrayRef {
-        if which == EmitTo::All && self.piece_bytes == 0 {
-            let dealt = self.deal_out();
-            *self = Self::default();
-            return Arc::new(dealt);
-        }
         let buckets = self.take(which);
         let lengths: Vec<usize> = buckets.iter().map(|pieces| pieces.iter().map(Buffer::len).sum()).collect();
         let mut bytes = Vec::with_capacity(lengths.iter().sum());
@@ -87,46 +86,10 @@ impl Buckets {
 
     /// The pieces of each bucket that leaves.
     pub fn take(&mut self, which: EmitTo) -> Vec<Vec<Buffer>> {
-        if self.log_bytes > 0 {
-            let dealt = self.deal_out();
-            self.add_state(&dealt, &Vec::from_iter(0..dealt.len()));
-        }
+        (0..self.len()).for_each(|bucket| self.turn_page(bucket, 0));
         let leaving = which.take_needed(&mut self.pieces);
-        self.piece_bytes -= leaving.iter().flatten().map(|piece| piece.len() + size_of::<Buffer>()).sum::<usize>();
+        self.open_pages.truncate(self.pieces.len());
+        self.bytes -= leaving.iter().flatten().map(size_of_piece).sum::<usize>();
         leaving
-    }
-
-    /// Empties the logs.
-    fn deal_out(&mut self) -> LargeBinaryArray {
-        let mut records: Vec<Record> = Vec::with_capacity(self.logs.iter().flat_map(Log::pages).map(Vec::len).sum());
-        let mut offsets = vec![0];
-        for log in self.logs.iter_mut().map(std::mem::take) {
-            let (mut next, mut total) = ([0; BUCKETS_PER_LOG], records.len());
-            log.pages().flatten().for_each(|(bucket, _)| next[usize::from(*bucket)] += 1);
-            next.iter_mut().for_each(|count| total += std::mem::replace(count, total));
-            records.resize(total, [0; RECORD_BYTES]);
-            for &(bucket, record) in log.pages().flatten() {
-                records[next[usize::from(bucket)]] = record;
-                next[usize::from(bucket)] += 1;
-            }
-            offsets.extend(next.map(|end| (end * RECORD_BYTES) as i64));
-        }
-        self.log_bytes = 0;
-        offsets.resize(self.pieces.len() + 1, (records.len() * RECORD_BYTES) as i64);
-        LargeBinaryArray::new(OffsetBuffer::new(offsets.into()), records.into_flattened().into(), None)
-    }
-}
-
-impl Log {
-    fn pages(&self) -> impl Iterator<Item = &Page> {
-        self.full.iter().chain([&self.open])
-    }
-
-    /// Returns the bytes of the new page.
-    #[cold]
-    fn turn_page(&mut self) -> usize {
-        let records = (2 * self.open.len()).clamp(16, PAGE_RECORDS);
-        self.full.push(std::mem::replace(&mut self.open, Vec::with_capacity(records)));
-        records * size_of::<(u8, Record)>()
     }
 }

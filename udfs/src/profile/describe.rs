@@ -27,7 +27,8 @@ fn add_habits(person: &Person, settings: &Settings, places: &Gazetteer, facts: &
     let home = most_used(calendar.night(), &|_| true).map(|(code, _)| code);
     let used = person.towers.iter().filter(|tower| tower.spot.is_some()).map(|tower| (tower.code, tower.events));
     let counts_at: Vec<_> = if settings.by_interactions { used.collect() } else { Vec::from_iter(home.zip(Some(1))) };
-    if !counts_at.is_empty() {
+    if let Some(&(first, _)) = counts_at.first() {
+        facts.expect_measures(Fact::Behaviour, first);
         let measures = indicators::measure(person, settings);
         counts_at
             .into_iter()

@@ -116,6 +116,12 @@ impl Facts {
         prefetch(self.users.as_ptr().wrapping_add(tower as usize));
     }
 
+    /// Readies a later [`Self::measured`].
+    pub(super) fn expect_measures(&self, fact: Fact, place: u32) {
+        let sums = self.sums.get(&key(fact, place, 0)).map_or(&[][..], Vec::as_slice);
+        sums.iter().step_by(2).for_each(|sum| prefetch(sum));
+    }
+
     #[inline]
     pub(super) fn used(&mut self, tower: u32, sides: u32) {
         if self.users.len() <= tower as usize {

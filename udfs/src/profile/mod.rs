@@ -6,6 +6,7 @@ mod buckets;
 mod describe;
 mod event;
 mod facts;
+mod gather;
 mod indicators;
 mod mobility;
 mod money;

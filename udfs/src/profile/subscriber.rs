@@ -7,15 +7,14 @@ use std::sync::Arc;
 
 use bumpalo::Bump;
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, Float64Builder, ListBuilder};
-use datafusion::arrow::buffer::Buffer;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::{Result, not_impl_err, plan_err};
 use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
 
-use super::buckets::{Buckets, Record};
-use super::event::{self, Event, subscriber_of};
+use super::buckets::Buckets;
+use super::event::{self, Event};
 use super::facts::{Fact, Facts};
-use super::numbering::Numbering;
+use super::gather::Gatherer;
 use super::person::Person;
 use super::places::Gazetteer;
 use super::{Settings, describe, indicators};
@@ -112,6 +111,7 @@ struct Month {
     /// Of the month itself, which is later than that of the span if moves are counted.
     start: i64,
     buckets: Buckets,
+    gatherer: Gatherer,
     /// Of the buckets that have been measured. They go out with the last.
     facts: Facts,
 }
@@ -126,32 +126,8 @@ impl Month {
         let earlier = subscribers.settings.series.and_then(|series| series.earlier_month);
         let earliest = earlier.unwrap_or(first).clamp(first.saturating_sub(31), first);
         let (span, start) = (i64::from(earliest) * DAY..(i64::from(last) + 1) * DAY, i64::from(first) * DAY);
-        Ok(Box::new(Self { subscribers, span, start, buckets: Buckets::default(), facts: Facts::default() }))
-    }
-
-    /// Brings each subscriber's events together, and measures them.
-    fn measure(&mut self, bucket: &[Buffer], [of_bucket, of_person]: &mut [Bump; 2]) {
-        of_bucket.reset();
-        let records = || bucket.iter().flat_map(|piece| piece.as_chunks().0);
-        let count = bucket.iter().map(|piece| piece.len() / size_of::<Record>()).sum();
-        let (mut subscribers, mut owners) = (Numbering::new(count, of_bucket), Vec::with_capacity(count));
-        records().for_each(|record| owners.push(subscribers.add(subscriber_of(record), 1)));
-        let mut total = 0;
-        let starts = subscribers.counted().iter().map(|(_, count)| {
-            total += count;
-            total - count
-        });
-        let next = of_bucket.alloc_slice_fill_iter(starts);
-        let events = of_bucket.alloc_slice_fill_copy(count, Event::default());
-        for (record, owner) in records().zip(owners) {
-            events[next[owner as usize] as usize] = Event::of_record(record, self.span.start);
-            next[owner as usize] += 1;
-        }
-        let mut start = 0;
-        for end in next.iter().map(|&end| end as usize) {
-            let records = &mut events[std::mem::replace(&mut start, end)..end];
-            self.subscribers.describe(records, self.start, &mut self.facts, of_person);
-        }
+        let (buckets, gatherer, facts) = Default::default();
+        Ok(Box::new(Self { subscribers, span, start, buckets, gatherer, facts }))
     }
 }
 
@@ -192,8 +168,12 @@ impl GroupsAccumulator for Month {
 
     fn evaluate(&mut self, which: EmitTo) -> Result<ArrayRef> {
         let leaving = self.buckets.take(which);
-        let (rows, mut arenas) = (leaving.len(), Default::default());
-        leaving.into_iter().for_each(|bucket| self.measure(&bucket, &mut arenas));
+        let (rows, mut arena) = (leaving.len(), Bump::new());
+        for bucket in leaving {
+            self.gatherer.for_each_subscriber(&bucket, self.span.start, |records| {
+                self.subscribers.describe(records, self.start, &mut self.facts, &mut arena)
+            });
+        }
         let facts = if self.buckets.len() == 0 { std::mem::take(&mut self.facts).to_bytes() } else { Vec::new() };
         Ok(on_first_row(facts, rows))
     }

@@ -5,17 +5,18 @@ use std::ops::Range;
 use chrono::{Datelike, NaiveTime};
 use datafusion::arrow::array::{Array, ArrayRef};
 use datafusion::arrow::datatypes::TimestampMicrosecondType;
-use datafusion::common::cast::{as_large_binary_array, as_primitive_array, as_uint8_array, as_uint32_array};
-use datafusion::common::{Result, ScalarValue, exec_datafusion_err, exec_err};
-use datafusion::logical_expr::Accumulator;
+use datafusion::common::cast::{as_primitive_array, as_uint8_array, as_uint32_array};
+use datafusion::common::{Result, exec_err};
 
 use super::counts::{Counts, MINUTES, cell, grown};
+use super::deferred::{Deferred, Slot};
 use super::rows::Rows;
 use super::{OTHER_KIND, Rollup, Settings, Side, Verdict};
 
 const MICROS_PER_MINUTE: i64 = 60_000_000;
 /// Fewer rows in a minute are added one by one.
 const FEWEST_TO_REGROUP: usize = 32;
+const FEWEST_TO_DEFER: usize = 4;
 /// File numbers index an array.
 pub(super) const MAX_FILES: u32 = 1 << 24;
 
@@ -31,6 +32,8 @@ pub(super) struct RollupAccumulator {
     rows: Rows,
     /// A long run's sums by tower, all zero between runs.
     run_sums: Vec<[f64; 4]>,
+    /// By kind.
+    deferred: [Deferred; 3],
 }
 
 /// What consecutive rows share.
@@ -41,12 +44,6 @@ struct Run {
     verdict: u8,
     kind: u8,
     side: u8,
-}
-
-impl std::fmt::Debug for RollupAccumulator {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "RollupAccumulator({})", self.settings)
-    }
 }
 
 impl RollupAccumulator {
@@ -65,6 +62,7 @@ impl RollupAccumulator {
             counts: Counts::default(),
             rows: Rows::default(),
             run_sums: Vec::new(),
+            deferred: Default::default(),
         }
     }
 
@@ -96,6 +94,15 @@ impl RollupAccumulator {
         Ok(())
     }
 
+    /// Makes way for the events of another slot.
+    fn turn_to(&mut self, kind: u8, slot: Slot) {
+        let deferred = &mut self.deferred[usize::from(kind)];
+        let (day, minute) = std::mem::replace(&mut deferred.slot, slot);
+        if !deferred.is_empty() {
+            deferred.pay(self.counts.sums(kind, [day, self.stretch_of_day[usize::from(day)]], minute));
+        }
+    }
+
     /// Inlined twice, so that the copy for single rows has no loops.
     #[inline(always)]
     fn add_run(&mut self, run: Run, rows: Range<usize>) -> Result<()> {
@@ -105,31 +112,35 @@ impl RollupAccumulator {
         if run.file >= MAX_FILES || usize::from(run.verdict) >= Verdict::ALL.len() || run.kind > OTHER_KIND {
             return exec_err!("cellstat_traffic_rollup was given a file, verdict or kind out of range");
         }
-        let Counts { towers, days, slots, pairs, minutes, files, bytes } = &mut self.counts;
-        let tally = &mut grown(files, run.file as usize + 1, bytes)[run.file as usize];
+        let tally =
+            &mut grown(&mut self.counts.files, run.file as usize + 1, &mut self.counts.bytes)[run.file as usize];
         if run.verdict != Verdict::Used as u8 {
             tally[usize::from(run.verdict)] += rows.len() as f64;
             return Ok(());
         }
+        let used = (rows.len() - self.rows.blank_faulty(rows.clone(), self.settings.needs_tower, tally)) as f64;
+        tally[Verdict::Used as usize] += used;
+
         let elapsed = ((run.time - self.span.start) / MICROS_PER_MINUTE) as usize;
         let (day, minute) = ((self.settings.first_day.day() as usize + elapsed / MINUTES) as u8, elapsed % MINUTES);
-        let stretch = cell(run.kind, self.stretch_of_day[usize::from(day)]);
-        let count = towers.names.len();
-        let by_day = &mut grown(&mut days[cell(run.kind, day)], count, bytes)[..count];
-        let slots = grown(&mut slots[stretch], MINUTES, bytes);
-        let by_slot = &mut grown(&mut slots[self.slot_of_minute[minute]], count, bytes)[..count];
-
-        let faulty = self.rows.blank_faulty(rows.clone(), self.settings.needs_tower, tally);
+        let (stretch, slot) = (self.stretch_of_day[usize::from(day)], self.slot_of_minute[minute]);
+        let (towers, kind) = (self.counts.towers.names.len(), usize::from(run.kind));
+        let is_deferred = (FEWEST_TO_DEFER..towers).contains(&rows.len());
+        if is_deferred && !self.deferred[kind].takes((day, slot)) {
+            self.turn_to(run.kind, (day, slot));
+        }
         let part = self.rows.part(rows.clone());
-        // Adding each row once and then each tower twice pays when rows outnumber towers.
-        let total = if rows.len() < count {
-            part.expect(by_day);
-            part.expect(by_slot);
+        let total = if is_deferred {
+            self.deferred[kind].add(&part, run.side)
+        } else if rows.len() < towers {
+            let [by_day, by_slot] = self.counts.sums(run.kind, [day, stretch], slot);
             part.credit(run.side, by_day);
             part.credit(run.side, by_slot)
         } else {
-            let sums = &mut grown(&mut self.run_sums, count, bytes)[..count];
+            // Adding each row once and then each tower twice pays when rows outnumber towers.
+            let sums = &mut grown(&mut self.run_sums, towers, &mut self.counts.bytes)[..towers];
             let total = part.credit(run.side, sums);
+            let [by_day, by_slot] = self.counts.sums(run.kind, [day, stretch], slot);
             let targets = by_day.as_flattened_mut().iter_mut().zip(by_slot.as_flattened_mut());
             for ((of_day, of_slot), sum) in targets.zip(sums.as_flattened_mut()) {
                 *of_day += *sum;
@@ -137,24 +148,16 @@ impl RollupAccumulator {
             }
             total
         };
+        let Counts { pairs, minutes, bytes, .. } = &mut self.counts;
         if run.side != Side::Receiver as u8 {
-            pairs[stretch].add_rows(part.pairs());
+            pairs[cell(run.kind, stretch)].add_rows(part.pairs());
         }
-        let used = (rows.len() - faulty) as f64;
-        tally[Verdict::Used as usize] += used;
         let coverage = &mut grown(&mut minutes[cell(run.kind, day)], MINUTES, bytes)[minute];
         *coverage = [coverage[0] + used, coverage[1] + total];
         Ok(())
     }
-}
 
-/// Without an early exit, so that it vectorises.
-fn constant<T: Copy + PartialEq>(values: &[T]) -> bool {
-    values.first() == values.last() && values.iter().fold(true, |same, &value| same & (value == values[0]))
-}
-
-impl Accumulator for RollupAccumulator {
-    fn update_batch(&mut self, values: &[ArrayRef]) -> Result<()> {
+    pub fn update_batch(&mut self, values: &[ArrayRef]) -> Result<()> {
         let [_, file, time, verdict, kind, side, tower, other, events, seconds] = values else {
             return exec_err!("cellstat_traffic_rollup takes ten arguments");
         };
@@ -206,23 +209,17 @@ impl Accumulator for RollupAccumulator {
         Ok(())
     }
 
-    fn merge_batch(&mut self, states: &[ArrayRef]) -> Result<()> {
-        for bytes in as_large_binary_array(&states[0])?.iter().flatten() {
-            let merged = Rollup::from_bytes(bytes).and_then(|rollup| self.counts.absorb(rollup));
-            merged.ok_or_else(|| exec_datafusion_err!("a partial rollup comes from another version of cellstat"))?;
-        }
-        Ok(())
+    pub fn into_rollup(mut self) -> Rollup {
+        (0..=OTHER_KIND).for_each(|kind| self.turn_to(kind, Slot::default()));
+        self.counts.into_rollup()
     }
 
-    fn state(&mut self) -> Result<Vec<ScalarValue>> {
-        Ok(vec![self.evaluate()?])
+    pub fn size(&self) -> usize {
+        size_of_val(self) + self.counts.size() + self.deferred.iter().map(Deferred::bytes).sum::<usize>()
     }
+}
 
-    fn evaluate(&mut self) -> Result<ScalarValue> {
-        Ok(ScalarValue::LargeBinary(Some(std::mem::take(&mut self.counts).into_rollup().to_bytes())))
-    }
-
-    fn size(&self) -> usize {
-        size_of_val(self) + self.counts.size()
-    }
+/// Without an early exit, so that it vectorises.
+fn constant<T: Copy + PartialEq>(values: &[T]) -> bool {
+    values.first() == values.last() && values.iter().fold(true, |same, &value| same & (value == values[0]))
 }

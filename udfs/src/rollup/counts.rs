@@ -1,7 +1,5 @@
 //! The running sums of a rollup, laid out for adding into.
 
-use std::sync::Arc;
-
 use rayon::prelude::*;
 
 use super::packed::{Packer, Rollup, Series};
@@ -48,40 +46,14 @@ pub(super) fn grown<'a, T: Default>(list: &'a mut Vec<T>, length: usize, bytes: 
     list
 }
 
-/// The sum of rollups of one month.
-pub fn merge(rollups: impl IntoIterator<Item = Rollup>) -> Option<Rollup> {
-    let mut counts = Counts::default();
-    for rollup in rollups {
-        counts.absorb(rollup)?;
-    }
-    Some(counts.into_rollup())
-}
-
 impl Counts {
-    /// `None` if the rollup points outside itself.
-    pub fn absorb(&mut self, rollup: Rollup) -> Option<()> {
-        let numbers: Arc<[u32]> = rollup.towers.iter().map(|name| self.towers.of_name(name)).collect();
-        let tower = |theirs: u32| numbers.get(theirs as usize).copied();
-        let (count, bytes) = (self.towers.names.len(), &mut self.bytes);
-        for series in &rollup.days {
-            add(grown(&mut self.days[cell(series.kind, series.day)], count, bytes), series, tower)?;
-        }
-        for series in &rollup.slots {
-            let slots = grown(&mut self.slots[cell(series.kind, series.day)], MINUTES, bytes);
-            add(grown(slots.get_mut(series.key as usize)?, count, bytes), series, tower)?;
-        }
-        rollup.pairs.par_iter().try_for_each(|series| tower(series.entries().last()?.0).map(drop))?;
-        for series in rollup.pairs {
-            self.pairs[cell(series.kind, series.day)].add_series(tower(series.key)?, series, Some(numbers.clone()));
-        }
-        for series in &rollup.minutes {
-            add(grown(&mut self.minutes[cell(series.kind, series.day)], MINUTES, bytes), series, Some)?;
-        }
-        for series in &rollup.files {
-            let (last, _) = series.entries().last()?;
-            add(grown(&mut self.files, last as usize + 1, bytes), series, Some)?;
-        }
-        Some(())
+    /// The sums by tower of a day, and of a slot in that day's stretch.
+    #[inline(always)]
+    pub fn sums(&mut self, kind: u8, [day, stretch]: [u8; 2], slot: usize) -> [&mut [[f64; 4]]; 2] {
+        let (towers, bytes) = (self.towers.names.len(), &mut self.bytes);
+        let by_day = &mut grown(&mut self.days[cell(kind, day)], towers, bytes)[..towers];
+        let slots = grown(&mut self.slots[cell(kind, stretch)], MINUTES, bytes);
+        [by_day, &mut grown(&mut slots[slot], towers, bytes)[..towers]]
     }
 
     pub fn size(&self) -> usize {
@@ -92,33 +64,25 @@ impl Counts {
         fn cells<T>(lists: Vec<T>) -> impl Iterator<Item = (u8, u8, T)> {
             (0u8..).zip(lists).map(|(cell, list)| (cell / 32, cell % 32, list))
         }
-        fn pack<const N: usize>(kind: u8, day: u8, key: u32, sums: Vec<[f64; N]>) -> Option<Series<N>> {
-            let mut packer = Packer::default();
-            (0..).zip(sums).for_each(|(index, amounts)| packer.push(index, amounts));
-            packer.finish(kind, day, key)
+        fn pack<const N: usize>(lists: impl Iterator<Item = (u8, u8, u32, Vec<[f64; N]>)>) -> Vec<Series<N>> {
+            let lists: Vec<_> = lists.filter(|(.., sums)| !sums.is_empty()).collect();
+            let pack =
+                |packer: &mut Packer, (kind, day, key, sums): (_, _, _, Vec<_>)| packer.pack_all(&sums, kind, day, key);
+            lists.into_par_iter().map_init(Packer::default, pack).flatten().collect()
         }
-        let slots = cells(self.slots).flat_map(|(kind, day, slots)| {
-            (0..).zip(slots).filter_map(move |(minute, sums)| pack(kind, day, minute, sums))
-        });
+        let slots = cells(self.slots)
+            .flat_map(|(kind, day, slots)| (0..).zip(slots).map(move |(minute, sums)| (kind, day, minute, sums)));
         let mut pairs = Vec::new();
         for (kind, day, of_cell) in cells(self.pairs) {
             pairs.extend(of_cell.into_series(kind, day, self.towers.names.len()));
         }
         Rollup {
             towers: self.towers.names,
-            days: cells(self.days).filter_map(|(kind, day, sums)| pack(kind, day, 0, sums)).collect(),
-            slots: slots.collect(),
+            days: pack(cells(self.days).map(|(kind, day, sums)| (kind, day, 0, sums))),
+            slots: pack(slots),
             pairs,
-            minutes: cells(self.minutes).filter_map(|(kind, day, sums)| pack(kind, day, 0, sums)).collect(),
-            files: pack(0, 0, 0, self.files).into_iter().collect(),
+            minutes: pack(cells(self.minutes).map(|(kind, day, sums)| (kind, day, 0, sums))),
+            files: pack(std::iter::once((0, 0, 0, self.files))),
         }
     }
-}
-
-fn add<const N: usize>(sums: &mut [[f64; N]], series: &Series<N>, index: impl Fn(u32) -> Option<u32>) -> Option<()> {
-    for (theirs, amounts) in series.entries() {
-        let sums = sums.get_mut(index(theirs)? as usize)?;
-        sums.iter_mut().zip(amounts).for_each(|(sum, amount)| *sum += amount);
-    }
-    Some(())
 }

@@ -1,11 +1,14 @@
-//! `cellstat_traffic_rollup`: one pass over a month of traffic that leaves a small, mergeable [`Rollup`].
+//! `cellstat_traffic_rollup`: one pass over a month of traffic that leaves [`pieces()`] of a small [`Rollup`].
 //!
 //! This serves the `cellstat` command and is no part of the crate's supported interface.
 
 mod accumulator;
 mod counts;
+mod deferred;
+mod merge;
 mod packed;
 mod pairs;
+mod pieces;
 mod riding;
 mod rows;
 mod scatter;
@@ -17,9 +20,10 @@ use datafusion::logical_expr::function::{AccumulatorArgs, StateFieldsArgs};
 use datafusion::logical_expr::{Accumulator, AggregateUDF, AggregateUDFImpl, GroupsAccumulator, Signature, Volatility};
 use datafusion::physical_expr::expressions::Literal;
 
-pub use counts::merge;
+pub use merge::merge;
 pub use packed::{Rollup, Series};
-pub use riding::{FILES_PER_SOURCE, NO_FILE, WORTH_MERGING, pieces};
+pub use pieces::{pieces, put_piece, shared_values};
+pub use riding::{FILES_PER_SOURCE, NO_FILE, WORTH_MERGING};
 pub use scatter::Scatter;
 pub use settings::{Settings, Side, Verdict};
 
@@ -54,7 +58,7 @@ impl AggregateUDFImpl for TrafficRollup {
     }
 
     fn accumulator(&self, args: AccumulatorArgs) -> Result<Box<dyn Accumulator>> {
-        Ok(Box::new(accumulator::RollupAccumulator::new(settings_of(&args)?)))
+        Ok(Box::new(riding::Riding::new(settings_of(&args)?)))
     }
 
     fn groups_accumulator_supported(&self, _: AccumulatorArgs) -> bool {

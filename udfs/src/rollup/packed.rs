@@ -5,7 +5,11 @@
 
 use bytes::Bytes;
 
+use super::scatter::Scatter;
+
 const FORMAT_VERSION: u64 = 1;
+/// In bytes. An amount that is not whole takes fewer.
+const LONGEST_NUMBER: usize = 10;
 
 /// One month of one source.
 #[derive(Debug, Default, PartialEq)]
@@ -34,80 +38,145 @@ pub struct Series<const N: usize> {
     packed: Bytes,
 }
 
-/// Builds one series after another.
+/// Builds one series after another. An entry that is all zero is left out, and a series without entries is `None`.
 #[derive(Default)]
 pub(super) struct Packer {
-    packed: Vec<u8>,
-    previous: u32,
+    /// Longer than any series so far, so that writing needs no test for room.
+    room: Vec<u8>,
 }
 
 impl Packer {
-    /// Indices ascend. An entry that is all zero is left out.
-    #[inline]
-    pub fn push<const N: usize>(&mut self, index: u32, amounts: [f64; N]) {
+    /// The indices are the positions.
+    pub fn pack_all<const N: usize>(&mut self, sums: &[[f64; N]], kind: u8, day: u8, key: u32) -> Option<Series<N>> {
+        let mut writer = self.writer::<N>(sums.len());
+        (0..).zip(sums).for_each(|(index, &amounts)| writer.entry(index, amounts));
+        writer.finish(kind, day, key)
+    }
+
+    /// Empties the sums.
+    #[inline(never)]
+    pub fn pack_sums<const N: usize>(
+        &mut self,
+        sums: &mut Scatter<N>,
+        kind: u8,
+        day: u8,
+        key: u32,
+    ) -> Option<Series<N>> {
+        let mut writer = self.writer::<N>(sums.width());
+        sums.drain(
+            #[inline(always)]
+            |index, amounts| writer.entry(index, amounts),
+        );
+        writer.finish(kind, day, key)
+    }
+
+    fn writer<const N: usize>(&mut self, entries: usize) -> Writer<'_> {
+        let most = (entries + 1) * (N + 1) * LONGEST_NUMBER;
+        if self.room.len() < most {
+            self.room = vec![0; most];
+        }
+        Writer { room: &mut self.room, end: 0, previous: 0 }
+    }
+}
+
+struct Writer<'a> {
+    room: &'a mut [u8],
+    end: usize,
+    previous: u32,
+}
+
+impl Writer<'_> {
+    /// Indices ascend.
+    #[inline(always)]
+    fn entry<const N: usize>(&mut self, index: u32, amounts: [f64; N]) {
         if amounts.iter().any(|&amount| amount != 0.0) {
-            put(&mut self.packed, u64::from(index - std::mem::replace(&mut self.previous, index)));
-            amounts.into_iter().for_each(|amount| put_amount(&mut self.packed, amount));
+            let step = index - std::mem::replace(&mut self.previous, index);
+            self.end += write_number(&mut self.room[self.end..], step.into());
+            for amount in amounts {
+                self.end += write_amount(&mut self.room[self.end..], amount);
+            }
         }
     }
 
-    /// `None` for a series without entries.
-    pub fn finish<const N: usize>(&mut self, kind: u8, day: u8, key: u32) -> Option<Series<N>> {
-        let series =
-            (!self.packed.is_empty()).then(|| Series { kind, day, key, packed: Bytes::copy_from_slice(&self.packed) });
-        self.packed.clear();
-        self.previous = 0;
-        series
+    #[inline(always)]
+    fn finish<const N: usize>(self, kind: u8, day: u8, key: u32) -> Option<Series<N>> {
+        (self.end > 0).then(|| Series { kind, day, key, packed: Bytes::copy_from_slice(&self.room[..self.end]) })
     }
 }
 
 impl<const N: usize> Series<N> {
-    pub(super) fn bytes(&self) -> usize {
+    /// No entry takes fewer than `N + 1` of them.
+    pub fn bytes(&self) -> usize {
         self.packed.len()
     }
 
     #[inline]
     pub fn entries(&self) -> impl Iterator<Item = (u32, [f64; N])> + '_ {
-        let (mut reader, mut index) = (Reader(&self.packed), 0u32);
-        std::iter::from_fn(
-            #[inline(always)]
-            move || {
-                index = index.checked_add(reader.number()?.try_into().ok()?)?;
-                let mut amounts = [0.0; N];
-                for amount in &mut amounts {
-                    *amount = reader.amount()?;
-                }
-                Some((index, amounts))
-            },
-        )
+        Entries::<N> { reader: Reader(&self.packed), index: 0 }
+    }
+}
+
+struct Entries<'a, const N: usize> {
+    reader: Reader<'a>,
+    index: u32,
+}
+
+impl<const N: usize> Iterator for Entries<'_, N> {
+    type Item = (u32, [f64; N]);
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Self::Item> {
+        self.index = self.index.checked_add(self.reader.number()?.try_into().ok()?)?;
+        let mut amounts = [0.0; N];
+        for amount in &mut amounts {
+            *amount = self.reader.amount()?;
+        }
+        Some((self.index, amounts))
     }
 }
 
 impl Rollup {
-    /// About what it takes in memory, nearly all of which is pairs.
+    /// About what it takes when stored.
     pub fn bytes(&self) -> usize {
-        self.pairs.iter().map(Series::bytes).sum()
+        let by_tower = self.days.iter().chain(&self.slots).map(Series::bytes);
+        self.name_bytes() + by_tower.chain(self.pairs.iter().map(Series::bytes)).sum::<usize>()
+    }
+
+    fn name_bytes(&self) -> usize {
+        self.towers.iter().map(String::len).sum()
+    }
+
+    /// Rollups of about so many bytes that add up to this one. Each repeats the names, and so is larger if those are long.
+    pub(super) fn split(self, bytes: usize) -> Vec<Self> {
+        const BYTES_PER_NAME_BYTE: usize = 8;
+        let count = (self.bytes() / bytes.max(BYTES_PER_NAME_BYTE * self.name_bytes())).max(1);
+        let mut shares: Vec<_> = (0..count).map(|_| Self { towers: self.towers.clone(), ..Self::default() }).collect();
+        (0..count).cycle().zip(self.days).for_each(|(share, series)| shares[share].days.push(series));
+        (0..count).cycle().zip(self.slots).for_each(|(share, series)| shares[share].slots.push(series));
+        (0..count).cycle().zip(self.pairs).for_each(|(share, series)| shares[share].pairs.push(series));
+        (shares[0].minutes, shares[0].files) = (self.minutes, self.files);
+        shares
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
-        let mut out = Vec::with_capacity(self.bytes() + self.bytes() / 2);
-        put(&mut out, FORMAT_VERSION);
-        put(&mut out, self.towers.len() as u64);
-        self.towers.iter().for_each(|tower| put_bytes(&mut out, tower.as_bytes()));
-        put_list(&mut out, &self.days);
-        put_list(&mut out, &self.slots);
-        put_list(&mut out, &self.pairs);
-        put_list(&mut out, &self.minutes);
-        put_list(&mut out, &self.files);
+        let mut out = Vec::new();
+        self.write(&mut out);
         out
     }
 
-    /// `None` for bytes that are no rollup of this version.
-    pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
-        Self::from_shared(&Bytes::copy_from_slice(bytes))
+    pub(super) fn write(&self, out: &mut Vec<u8>) {
+        out.reserve(self.bytes() + self.bytes() / 8 + self.pairs.len() * LONGEST_NUMBER);
+        put(out, FORMAT_VERSION);
+        put(out, self.towers.len() as u64);
+        self.towers.iter().for_each(|tower| put_bytes(out, tower.as_bytes()));
+        put_list(out, &self.days);
+        put_list(out, &self.slots);
+        put_list(out, &self.pairs);
+        put_list(out, &self.minutes);
+        put_list(out, &self.files);
     }
 
-    /// As [`Self::from_bytes`], without a copy.
+    /// `None` for bytes that are no rollup of this version.
     pub fn from_shared(bytes: &Bytes) -> Option<Self> {
         let mut reader = Reader(bytes);
         reader.number().filter(|&version| version == FORMAT_VERSION)?;
@@ -123,30 +192,59 @@ impl Rollup {
     }
 }
 
+/// Returns how many bytes it took.
 #[inline(always)]
-fn put(out: &mut Vec<u8>, mut number: u64) {
+fn write_number(room: &mut [u8], number: u64) -> usize {
+    if number >= 1 << 14 {
+        return write_long_number(room, number);
+    }
     // One byte or two come in no order, so a branch between them would be guessed wrong.
-    if number < 1 << 14 {
-        let has_two = u8::from(number >= 0x80);
-        out.extend_from_slice(&[number as u8 | has_two << 7, (number >> 7) as u8]);
-        return out.truncate(out.len() - usize::from(1 - has_two));
-    }
+    let has_two = u8::from(number >= 0x80);
+    room[..2].copy_from_slice(&[number as u8 | has_two << 7, (number >> 7) as u8]);
+    usize::from(1 + has_two)
+}
+
+fn write_long_number(room: &mut [u8], mut number: u64) -> usize {
+    let mut last = 0;
     while number >= 0x80 {
-        out.push(number as u8 | 0x80);
-        number >>= 7;
+        room[last] = number as u8 | 0x80;
+        (last, number) = (last + 1, number >> 7);
     }
-    out.push(number as u8);
+    room[last] = number as u8;
+    last + 1
 }
 
 #[inline(always)]
-fn put_amount(out: &mut Vec<u8>, amount: f64) {
+fn write_amount(room: &mut [u8], amount: f64) -> usize {
+    let small = low_bits(amount);
+    if f64::from(small) == amount {
+        write_number(room, u64::from(small) << 1)
+    } else {
+        write_unusual_amount(room, amount)
+    }
+}
+
+fn write_unusual_amount(room: &mut [u8], amount: f64) -> usize {
     let whole = amount as i64;
     if whole as f64 == amount && whole >= 0 {
-        put(out, (whole as u64) << 1);
-    } else {
-        out.push(1);
-        out.extend(amount.to_le_bytes());
+        return write_number(room, (whole as u64) << 1);
     }
+    room[0] = 1;
+    room[1..9].copy_from_slice(&amount.to_le_bytes());
+    9
+}
+
+/// A whole number's value if that has 32 bits, and something else for any other number. Quicker than a saturating cast.
+#[inline(always)]
+pub(super) fn low_bits(amount: f64) -> u32 {
+    const TWO_TO_THE_52: f64 = 4_503_599_627_370_496.0;
+    (amount + TWO_TO_THE_52).to_bits() as u32
+}
+
+fn put(out: &mut Vec<u8>, number: u64) {
+    let mut room = [0; LONGEST_NUMBER];
+    let length = write_number(&mut room, number);
+    out.extend_from_slice(&room[..length]);
 }
 
 fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
@@ -176,17 +274,26 @@ impl<'a> Reader<'a> {
                 self.0 = rest;
                 Some(u64::from(low & 0x7f) | u64::from(*high) << 7)
             }
-            _ => self.long_number(),
+            [low, middle, high @ ..0x80, rest @ ..] => {
+                self.0 = rest;
+                Some(u64::from(low & 0x7f) | u64::from(middle & 0x7f) << 7 | u64::from(*high) << 14)
+            }
+            _ => {
+                let number;
+                (number, self.0) = Self::long_number(self.0)?;
+                Some(number)
+            }
         }
     }
 
-    fn long_number(&mut self) -> Option<u64> {
+    /// Takes no `self`, which would keep the reader of a loop in memory.
+    fn long_number(mut bytes: &[u8]) -> Option<(u64, &[u8])> {
         let (mut number, mut shift) = (0, 0);
         loop {
-            let byte = *self.0.split_off_first()?;
+            let byte = *bytes.split_off_first()?;
             number |= u64::from(byte & 0x7f).checked_shl(shift)?;
             if byte < 0x80 {
-                return Some(number);
+                return Some((number, bytes));
             }
             shift += 7;
         }

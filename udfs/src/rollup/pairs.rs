@@ -3,11 +3,9 @@
 //! Among a few thousand towers, a matrix of bytes takes them. Among more, a matrix or a hash table would miss the
 //! cache on every row. So rows are only appended to a log for their block of senders, and added up a sender at a time.
 
-use std::sync::Arc;
-
 use rayon::prelude::*;
 
-use super::packed::{Packer, Series};
+use super::packed::{Packer, Series, low_bits};
 use super::scatter::Scatter;
 use crate::prefetch::{LOOK_AHEAD, prefetch};
 
@@ -17,7 +15,7 @@ const SENDERS_PER_BLOCK: usize = 64;
 const EVENT_BITS: u32 = 5;
 const RECEIVER_BITS: u32 = 21;
 /// A shorter log is not worth adding up before the end.
-const LONG_LOG_BYTES: usize = 64 << 20;
+const LONG_LOG_BYTES: usize = 128 << 20;
 
 /// A pair's events are the sum of what the matrix, the logs and the pieces have of it.
 #[derive(Default)]
@@ -34,15 +32,8 @@ struct Block {
     log: Vec<u32>,
     /// Rows whose events are fractional, or too many for their bits.
     large: Vec<(u32, f64)>,
-    pieces: Vec<Piece>,
-}
-
-/// Sums of one sender that are packed already.
-struct Piece {
-    sender: u32,
-    series: Series<1>,
-    /// Our number for each of its receivers, if it comes from another rollup.
-    numbers: Option<Arc<[u32]>>,
+    /// Sums that are packed already, at most one for each sender and in their order.
+    pieces: Vec<Series<1>>,
 }
 
 /// Columns of one length.
@@ -96,12 +87,6 @@ impl Pairs {
         }
     }
 
-    /// A sender's series from a rollup whose towers have these `numbers` here.
-    pub fn add_series(&mut self, sender: u32, series: Series<1>, numbers: Option<Arc<[u32]>>) {
-        self.piece_bytes += size_of::<Piece>() + series.bytes();
-        self.block(sender).pieces.push(Piece { sender, series, numbers });
-    }
-
     #[inline(always)]
     fn block(&mut self, sender: u32) -> &mut Block {
         let at = sender as usize / SENDERS_PER_BLOCK;
@@ -125,7 +110,8 @@ impl Pairs {
 
     fn settle(&mut self, towers: usize) {
         for series in std::mem::take(self).into_series(0, 0, towers) {
-            self.add_series(series.key, series, None);
+            self.piece_bytes += size_of::<Series<1>>() + series.bytes();
+            self.block(series.key).pieces.push(series);
         }
     }
 
@@ -133,13 +119,12 @@ impl Pairs {
     pub fn into_series(mut self, kind: u8, day: u8, towers: usize) -> Vec<Series<1>> {
         self.blocks.resize_with(self.blocks.len().max(self.width.div_ceil(SENDERS_PER_BLOCK)), Block::default);
         let start = || (Scatter::new(towers.max(self.width)), Packer::default(), Vec::new());
-        let add_up = |(sums, packer, log): &mut (Scatter, Packer, Vec<u32>), (number, block): (usize, Block)| {
+        let add_up = |(sums, packer, log): &mut (Scatter<1>, Packer, Vec<u32>), (number, block): (usize, Block)| {
             let (first, mut all) = (number * SENDERS_PER_BLOCK, Vec::new());
             let mut rows = self.matrix.chunks(self.width.max(1)).skip(first);
             block.add_up(first as u32, sums, log, |sender, sums| {
                 sums.add_all(rows.next().unwrap_or_default());
-                sums.drain(|receiver, events| packer.push(receiver, [events]));
-                all.extend(packer.finish(kind, day, sender));
+                all.extend(packer.pack_sums(sums, kind, day, sender));
             });
             all
         };
@@ -152,27 +137,24 @@ impl Block {
     fn add_up(
         mut self,
         first: u32,
-        sums: &mut Scatter,
+        sums: &mut Scatter<1>,
         sorted: &mut Vec<u32>,
-        mut take: impl FnMut(u32, &mut Scatter),
+        mut take: impl FnMut(u32, &mut Scatter<1>),
     ) {
         let ends = sort_by_sender(&self.log, sorted);
         self.large.sort_by_key(|row| sender_of(row.0));
-        self.pieces.sort_by_key(|piece| piece.sender);
         let (mut large, mut pieces) = (self.large.into_iter().peekable(), self.pieces.into_iter().peekable());
         let mut start = 0;
         for (within, end) in ends.into_iter().enumerate() {
             let sender = first + within as u32;
             for &row in &sorted[std::mem::replace(&mut start, end)..end] {
-                sums.add(receiver_of(row), (row % (1 << EVENT_BITS)).into());
+                sums.add(receiver_of(row), [(row % (1 << EVENT_BITS)).into()]);
             }
             while let Some((row, events)) = large.next_if(|row| sender_of(row.0) == within) {
-                sums.add(receiver_of(row), events);
+                sums.add(receiver_of(row), [events]);
             }
-            while let Some(Piece { series, numbers, .. }) = pieces.next_if(|piece| piece.sender == sender) {
-                for (theirs, [events]) in series.entries() {
-                    sums.add(numbers.as_ref().map_or(theirs, |numbers| numbers[theirs as usize]), events);
-                }
+            if let Some(piece) = pieces.next_if(|piece| piece.key == sender) {
+                piece.entries().for_each(|(receiver, events)| sums.add(receiver, events));
             }
             take(sender, sums);
         }
@@ -198,11 +180,4 @@ fn sort_by_sender(log: &[u32], sorted: &mut Vec<u32>) -> [usize; SENDERS_PER_BLO
         next[sender_of(row)] += 1;
     }
     next
-}
-
-/// A whole number's value, and something else for any other number. Quicker than a saturating cast.
-#[inline(always)]
-fn low_bits(events: f64) -> u32 {
-    const TWO_TO_THE_52: f64 = 4_503_599_627_370_496.0;
-    (events + TWO_TO_THE_52).to_bits() as u32
 }

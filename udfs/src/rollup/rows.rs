@@ -9,7 +9,6 @@ use datafusion::common::Result;
 
 use super::pairs::PairRows;
 use super::{Side, Verdict};
-use crate::prefetch::prefetch;
 
 /// Kept between batches for its allocations.
 #[derive(Default)]
@@ -24,10 +23,10 @@ pub(super) struct Rows {
 
 /// Consecutive rows.
 pub(super) struct Part<'a> {
-    towers: &'a [u32],
-    others: &'a [u32],
-    events: &'a [f64],
-    seconds: &'a [f64],
+    pub towers: &'a [u32],
+    pub others: &'a [u32],
+    pub events: &'a [f64],
+    pub seconds: &'a [f64],
 }
 
 impl Rows {
@@ -89,12 +88,6 @@ impl Rows {
 }
 
 impl Part<'_> {
-    /// Readies [`Self::credit`], where the towers are too many for the cache.
-    #[inline(always)]
-    pub fn expect(&self, sums: &[[f64; 4]]) {
-        self.towers.iter().for_each(|&tower| prefetch(sums.as_ptr().wrapping_add(tower as usize)));
-    }
-
     /// Adds to each tower's events and seconds, sent and then received. Returns the events of all rows.
     #[inline(always)]
     pub fn credit(&self, side: u8, sums: &mut [[f64; 4]]) -> f64 {

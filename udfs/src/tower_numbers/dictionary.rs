@@ -1,8 +1,10 @@
 //! Numbers by where a text lies. The rows of a Parquet dictionary all point into one buffer, so this spares them
 //! the hash and the two cache misses of a look-up by text.
 
-use datafusion::arrow::array::{ByteView, MAX_INLINE_VIEW_LEN, StringViewArray};
+use datafusion::arrow::array::{Array, ByteView, MAX_INLINE_VIEW_LEN, StringViewArray};
 use datafusion::arrow::buffer::Buffer;
+
+use crate::prefetch::warm;
 
 /// Texts that start within so many bytes share a slot. In a dictionary, those too long for a view never do.
 const SLOT_BYTES: u32 = 16;
@@ -27,7 +29,7 @@ impl Dictionary {
     /// Forgets all unless these texts point into the buffer of the last ones.
     pub fn turn_to(&mut self, texts: &StringViewArray) {
         match texts.data_buffers() {
-            [only] if only.ptr_eq(&self.buffer) => {}
+            [only] if only.ptr_eq(&self.buffer) => warm(&self.slots, texts.len()),
             [only] if only.len() <= LARGEST_BUFFER => {
                 self.buffer = only.clone();
                 self.slots.clear();

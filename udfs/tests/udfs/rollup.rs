@@ -3,13 +3,17 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use cellstat_udfs::rollup::{Rollup, Series, Side, Verdict};
+use cellstat_udfs::rollup::{Rollup, Series, Side, Verdict, merge, pieces, shared_values};
 use datafusion::arrow::array::{
     ArrayRef, AsArray, Float64Array, Int32Array, RecordBatch, StringViewArray, StringViewBuilder,
     TimestampMicrosecondArray, UInt8Array, UInt32Array,
 };
 use datafusion::arrow::buffer::Buffer;
+use datafusion::arrow::datatypes::Schema;
 use datafusion::datasource::MemTable;
+use datafusion::logical_expr::EmitTo;
+use datafusion::physical_expr::aggregate::AggregateExprBuilder;
+use datafusion::physical_expr::expressions::lit;
 use datafusion::prelude::SessionConfig;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
@@ -102,7 +106,12 @@ async fn roll_up(partitions: Vec<Vec<RecordBatch>>) -> Rollup {
     let sql = "SELECT cellstat_traffic_rollup('2013-01-01;2013-01-31;;;true', file, time, 0::TINYINT UNSIGNED,
         0::TINYINT UNSIGNED, side, tower, other, events, seconds) FROM lake";
     let batches = session.sql(sql).await.unwrap().collect().await.unwrap();
-    Rollup::from_bytes(batches[0].column(0).as_binary::<i64>().value(0)).unwrap()
+    merged(batches[0].column(0))
+}
+
+fn merged(column: &ArrayRef) -> Rollup {
+    let pieces = shared_values(column.as_binary()).flat_map(|value| pieces(value).unwrap());
+    merge(pieces.map(|(_, rollup)| rollup).collect()).unwrap()
 }
 
 fn pairs(rollup: &Rollup) -> BTreeMap<(String, String), f64> {
@@ -161,4 +170,50 @@ async fn sums_are_exact_for_any_run_length_amount_and_number_of_towers() {
         assert_eq!(pairs(&rollup), expected.pairs, "seed {seed}");
         assert_eq!(rollup.files[0].entries().collect::<Vec<_>>(), [(0, expected.verdicts)], "seed {seed}");
     }
+}
+
+/// What a second stage has received is what it spills. In one row, it would make the whole batch large.
+#[test]
+fn a_large_rollup_is_spilled_in_shares_that_add_up_to_it() {
+    let (rows, mut random) = (1_200_000, ChaCha8Rng::seed_from_u64(2));
+    let mut ends = || Int32Array::from_iter_values((0..rows).map(|_| random.random_range(0..5000)));
+    let (towers, others, zero) = (ends(), ends(), Arc::new(UInt8Array::from_value(0, rows)));
+    let mut expected: Vec<_> = towers.values().iter().copied().zip(others.values().iter().copied()).collect();
+    let one = Arc::new(Int32Array::from_value(1, rows));
+    let (file, time) = (UInt32Array::from_value(0, rows), NEW_YEAR_2013 * 1_000_000);
+    let values: [ArrayRef; 10] = [
+        zero.clone(),
+        Arc::new(file),
+        Arc::new(TimestampMicrosecondArray::from_value(time, rows)),
+        zero.clone(),
+        zero.clone(),
+        zero,
+        Arc::new(towers),
+        Arc::new(others),
+        one.clone(),
+        one,
+    ];
+    let function = cellstat_udfs::aggregate_functions().into_iter().find(|it| it.name() == "cellstat_traffic_rollup");
+    let call = AggregateExprBuilder::new(function.unwrap().into(), vec![lit("2013-01-01;2013-01-31;;;true"); 10]);
+    let call = call.schema(Schema::empty().into()).alias("rollup").build().unwrap();
+    let [mut first, mut second] = [(); 2].map(|()| call.create_groups_accumulator().unwrap());
+    first.update_batch(&values, &vec![0; rows], None, 1).unwrap();
+    second.merge_batch(&first.state(EmitTo::All).unwrap(), &[0], 10).unwrap();
+
+    let spilled = second.state(EmitTo::All).unwrap().remove(0);
+    assert!(spilled.len() == 10 && spilled.null_count() <= 8, "{} nulls", spilled.null_count());
+    let rollup = merged(&spilled);
+    let ids: Vec<i32> = rollup.towers.iter().map(|name| name.parse().unwrap_or(-1)).collect();
+    let mut found = Vec::new();
+    for series in &rollup.pairs {
+        for (to, [events]) in series.entries() {
+            found.extend(std::iter::repeat_n((ids[series.key as usize], ids[to as usize]), events as usize));
+        }
+    }
+    [&mut found, &mut expected].into_iter().for_each(|pairs| pairs.sort_unstable());
+    assert!(found == expected);
+    for list in [&rollup.days, &rollup.slots] {
+        assert_eq!(list.iter().flat_map(Series::entries).map(|(_, sums)| sums[0]).sum::<f64>(), rows as f64);
+    }
+    assert_eq!((rollup.minutes.len(), rollup.files[0].entries().next().unwrap().1[0]), (1, rows as f64));
 }
