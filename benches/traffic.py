@@ -90,7 +90,7 @@ def nightly(args: argparse.Namespace, targets: Targets) -> None:
     newest = [max((folder / "lake" / source).glob("date=*")) for source in ("voice", "sms")]
     hidden = [day.with_name("." + day.name) for day in newest]
     result = folder / "out/tower_covariates.csv"
-    expected = set()
+    expected: set[bytes] = set()
 
     def full_build() -> Timing:
         timing = rebuild(args, folder)
@@ -107,7 +107,12 @@ def nightly(args: argparse.Namespace, targets: Targets) -> None:
         assert last_run(folder)["files_read"] == 48 and {result.read_bytes()} == expected
         return timing
 
-    contenders = {"full build": full_build, "one new day": one_day, "nothing new": partial(refresh, args, folder)}
+    def median_of(night: Callable[[], Timing]) -> Callable[[], Timing]:
+        """A night is too short to even out the machine's changes of speed, as a full build does."""
+        return lambda: sorted((night() for _ in range(5)), key=lambda timing: timing.seconds)[2]
+
+    nothing_new = partial(refresh, args, folder)
+    contenders = {"full build": full_build, "one new day": median_of(one_day), "nothing new": median_of(nothing_new)}
     full, night, _ = harness.in_turn(contenders, args.runs).values()
     targets.at_most("one new day over a full build", night.seconds / full.seconds, 0.03)
     targets.at_most("files read with nothing new", last_run(folder)["files_read"], 0)
