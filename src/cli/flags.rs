@@ -36,6 +36,9 @@ impl EngineFlags {
     /// Reads the certificates only for a cluster. A server may have them for its own port.
     pub fn options_for_server(&self) -> Result<engine::Options> {
         let tls = if self.cluster.is_some() { self.tls.load()? } else { None };
+        if self.memory_limit.is_some() {
+            super::allocator::return_freed_memory_soon();
+        }
         Ok(engine::Options { cluster: self.cluster.clone(), tls, memory_limit: self.memory_limit })
     }
 

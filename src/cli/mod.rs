@@ -1,5 +1,6 @@
 //! The command line: flags, printing and exit statuses. It serves the `cellstat` command, and may change.
 
+mod allocator;
 mod commands;
 mod demo;
 mod flags;

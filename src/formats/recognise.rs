@@ -79,7 +79,8 @@ pub async fn sort_out(path: &Location) -> Result<(Vec<Listed>, Vec<(Location, Ki
         }
     }
     let mut acid = Vec::new();
-    files.retain(|file| acid_table(&file.location).map(|table| acid.push(table)).is_none());
+    let may_be_acid = |file: &Listed| ["base_", "delta_"].iter().any(|part| file.meta.location.as_ref().contains(part));
+    files.retain(|file| !may_be_acid(file) || acid_table(&file.location).map(|table| acid.push(table)).is_none());
     // Its partitions are folders with deltas of their own.
     tables.extend(acid.into_iter().unique_by(ToString::to_string).map(|table| (table, Kind::HiveAcid)));
     Ok((files, tables))

@@ -41,6 +41,9 @@ pub struct Args {
 pub async fn run(args: Args, _config: Option<&Path>) -> anyhow::Result<()> {
     let scheduler = Link { scheduler: args.scheduler, tls: args.tls.load()? };
     let scratch = Scratch::create(&args.work_dir.unwrap_or_else(std::env::temp_dir))?;
+    if args.memory_limit.is_some() {
+        crate::cli::allocator::return_freed_memory_soon();
+    }
     let executor = Executor {
         scheduler,
         bind: args.bind,

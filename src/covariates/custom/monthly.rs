@@ -40,6 +40,9 @@ impl Lake<'_> {
     /// Keeps the results that the lake could not give again, in case their file comes back.
     pub(super) fn forget_all_but(&mut self, files: &[SqlCovariate]) {
         let manifest = &mut self.state.manifest;
+        if manifest.queries.is_empty() {
+            return;
+        }
         let months = manifest
             .sources
             .values()

@@ -218,8 +218,7 @@ impl Traffic {
         }
         receivers.truncate(towers.len());
         events.truncate(towers.len());
-        let known =
-            self.directions.iter().any(Option::is_none).then(|| distances.iter().map(|km| !km.is_nan()).collect());
+        let known = distances.iter().any(|km| km.is_nan()).then(|| distances.iter().map(|km| !km.is_nan()).collect());
         let km = Arc::new(Float64Array::new(distances.into(), known));
         let in_hub = receivers.iter().map(|&receiver| f64::from(self.in_hub[receiver as usize]));
         let in_hub = Arc::new(Float64Array::from(in_hub.collect_vec()));
