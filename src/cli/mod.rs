@@ -39,7 +39,8 @@ fn on_large_stack(cli: commands::Cli) -> anyhow::Result<()> {
     let runtime = runtime.build()?;
     let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(move || {
         let result = runtime.block_on(cli.run());
-        runtime.shutdown_background();
+        // The process ends next. Shutting down would detach threads as they end, which can crash in glibc.
+        std::mem::forget(runtime);
         result
     })?;
     thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
